@@ -1,0 +1,161 @@
+"""From node positions to a scenario: links by radio range, an E-AP, a sink and its sources."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wpcn_gym.errors import InputError, check_count, check_number, unknown
+from wpcn_gym.scenario import MAX_LINKS, MAX_NODES, MAX_STREAMS, Scenario
+
+INDOOR_PATH_LOSS_EXPONENT = 2.5
+MAX_COORDINATE_M = 1e7
+_RANGE_MARGIN = 1.25
+_SLACK = 1 + 1e-9  # Rounding must not decide whether nodes exactly one range apart are linked.
+
+Points = NDArray[np.float64]
+Node = int | str
+
+
+def from_positions(
+    positions: ArrayLike,
+    *,
+    names: Sequence[str] | None = None,
+    range_m: float | None = None,
+    access_points: ArrayLike | None = None,
+    sink: Node | None = None,
+    sources: Sequence[Node] | None = None,
+    stream_count: int = 2,
+    **scenario_keys: Any,
+) -> Scenario:
+    """A scenario on `positions`, of shape (nodes, 2 or 3) in metres.
+
+    Nodes within `range_m` are linked both ways; the default is about a quarter more than the
+    least range that connects them all. The E-AP stands in the middle of their bounding box, and
+    the sink is the node nearest to that middle. Without `sources`, `stream_count` nodes are
+    picked, each as far as can be from the sink and from those before it. A node is given by its
+    number from 1 or by its name. `scenario_keys` set any other key, or replace a derived one.
+    """
+    points = _as_points(positions)
+    labels = [] if names is None else [str(name) for name in names]
+    if names is not None and len(labels) != len(points):
+        raise InputError(f"names: {len(labels)} names for {len(points)} nodes")
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    if sink is None:
+        end = int(distances_m(points, middle).argmin())
+    else:
+        end = _index_of("sink", sink, labels, len(points))
+    if sources is None:
+        starts = _far_nodes(points, end, stream_count)
+    else:
+        listed = [sources] if isinstance(sources, str | int) else sources
+        starts = [_index_of("source", node, labels, len(points)) for node in listed]
+    if end in starts:
+        raise InputError(f"node {end + 1} is both a source and the sink; choose another sink")
+    derived = {
+        "nodes": points,
+        "node_names": labels or None,
+        "access_points": [middle.round(6)] if access_points is None else access_points,
+        "links": _links(points, range_m, labels),
+        "streams": [(start + 1, end + 1) for start in starts],
+        "path_loss_exponent": INDOOR_PATH_LOSS_EXPONENT,
+    }
+    return Scenario(**(derived | scenario_keys))
+
+
+def distances_m(points: Points, origin: Points) -> Points:
+    """The distance of each of `points` from `origin`."""
+    offsets = points - origin
+    return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+
+
+def joining_ranges_m(points: Points) -> Points:
+    """For each node, the least radio range that gives it a route to the first (Prim's method)."""
+    joining = np.zeros(len(points))
+    gaps = np.full(len(points), np.inf)
+    outside = np.ones(len(points), dtype=bool)
+    node, widest = 0, 0.0
+    for _ in range(len(points) - 1):
+        outside[node] = False
+        gaps = np.where(outside, np.minimum(gaps, distances_m(points, points[node])), np.inf)
+        node = int(gaps.argmin())
+        joining[node] = widest = max(widest, gaps[node])
+    return joining
+
+
+def _as_points(positions: ArrayLike) -> Points:
+    expected = "positions must be rows of two or three numbers"
+    try:
+        points = np.asarray(positions, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(expected) from None
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise InputError(f"{expected}; got the shape {points.shape}")
+    check_count("the number of nodes", len(points), 2, MAX_NODES)
+    if wrong := np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE_M).all(axis=1)).tolist():
+        raise InputError(
+            f"positions must be finite and within {MAX_COORDINATE_M:g} m of the origin; "
+            f"node {wrong[0] + 1} is at {points[wrong[0]].tolist()}"
+        )
+    if (points == points[0]).all():
+        raise InputError("positions: every node is at the same place")
+    return points
+
+
+def _index_of(role: str, node: Node, names: list[str], count: int) -> int:
+    """The index of a node. Text is a name if a node has that name, and otherwise a number."""
+    if isinstance(node, str):
+        if node in names:
+            return names.index(node)
+        if not node.isdecimal():
+            if not names:
+                raise InputError(f"{role}: the nodes have no names; give a number, not {node!r}")
+            raise unknown(role, node, names)
+        node = int(node)
+    return check_count(role, node, 1, count) - 1
+
+
+def _far_nodes(points: Points, sink: int, count: int) -> list[int]:
+    """Farthest-point sampling from the sink. Two nodes have room for one stream only."""
+    others = len(points) - 1
+    check_count("stream_count", count, 1, min(MAX_STREAMS, max(others, 2)))
+    chosen = [sink]
+    clearance = np.full(len(points), np.inf)
+    for _ in range(min(count, others)):
+        clearance = np.minimum(clearance, distances_m(points, points[chosen[-1]]).round(9))
+        clearance[chosen[-1]] = -1
+        chosen.append(int(clearance.argmax()))
+    return chosen[1:]
+
+
+def _links(points: Points, range_m: float | None, names: list[str]) -> list[tuple[int, int]]:
+    joining = joining_ranges_m(points)
+    least = float(joining.max())
+    advice = f"{_round(least / _SLACK, 3, math.ceil):g} m is enough to connect all nodes"
+    if range_m is None:
+        range_m = _round(least * _RANGE_MARGIN * _SLACK, 2, math.floor)
+    reach = check_number("range_m", range_m) * _SLACK
+    if reach < least:
+        labels = names or range(1, len(points) + 1)
+        raise InputError(
+            f"a range of {range_m:g} m leaves no route between nodes {labels[0]} and "
+            f"{labels[int(joining.argmax())]}; {advice}"
+        )
+    links: list[tuple[int, int]] = []
+    for start, point in enumerate(points, 1):
+        ends = np.flatnonzero(distances_m(points, point) <= reach) + 1
+        if len(links) + len(ends) - 1 > MAX_LINKS:
+            raise InputError(
+                f"a range of {range_m:g} m gives more than the limit of {MAX_LINKS:,} links; "
+                f"shorten it or remove outlying nodes ({advice})"
+            )
+        links += [(start, end) for end in ends.tolist() if end != start]
+    return links
+
+
+def _round(value: float, digits: int, direction: Callable[[float], int]) -> float:
+    """`value` to some significant digits, up or down."""
+    exponent = math.floor(math.log10(max(value, 1e-12))) - digits + 1
+    return float(f"{direction(value / 10.0**exponent)}e{exponent}")
