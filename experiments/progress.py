@@ -1,0 +1,124 @@
+"""Progress on stderr with a time estimate: a bar on a terminal, an occasional line elsewhere."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+FIRST_LINE_S = 2.0
+LINE_INTERVAL_S = 20.0
+
+
+class Bar:
+    """How far a piece of work has come. `show` is called after each change."""
+
+    def __init__(self, total: float, show: Callable[["Bar"], None]) -> None:
+        self.completed = 0.0
+        self.total = total
+        self.note = ""
+        self._show = show
+        self._start_s = time.monotonic()
+
+    def advance(self, n: float = 1) -> None:
+        """Count `n` more units as done."""
+        self.update(completed=self.completed + n)
+
+    def update(
+        self, completed: float | None = None, total: float | None = None, note: str | None = None
+    ) -> None:
+        """Set what is given, and keep the rest."""
+        self.completed = self.completed if completed is None else completed
+        self.total = self.total if total is None else total
+        self.note = self.note if note is None else note
+        self._show(self)
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self._start_s
+
+    @property
+    def status(self) -> str:
+        """The count, the time left at the mean pace so far, and the note."""
+        parts = [f"{self.completed:,.0f}/{self.total:,.0f}"]
+        if self.completed >= self.total:
+            parts.append(f"done in {_clock(self.elapsed_s)}")
+        elif self.completed > 0:
+            parts.append(f"about {_clock(self.elapsed_s * (self.total / self.completed - 1))} left")
+        return ", ".join(filter(None, [*parts, self.note]))
+
+
+@contextmanager
+def progress_bar(description: str, total: float, enabled: bool = True) -> Iterator[Bar]:
+    """Show the progress of `total` units of work. Bars may be nested."""
+    if not enabled:
+        yield Bar(total, lambda bar: None)
+    elif sys.stderr.isatty() and _display().console.is_interactive:
+        with _terminal_bar(description, total) as bar:
+            yield bar
+    else:
+        yield Bar(total, _PlainLines(description))
+
+
+class _PlainLines:
+    """A line now and then, and one at the end. Work that is over at once prints nothing."""
+
+    def __init__(self, description: str) -> None:
+        self._description = _printable(description)
+        self._due_s = FIRST_LINE_S
+        self._open = False
+
+    def __call__(self, bar: Bar) -> None:
+        finished = bar.completed >= bar.total
+        if bar.elapsed_s >= self._due_s or (finished and self._open):
+            print(f"{self._description}: {_printable(bar.status)}", file=sys.stderr, flush=True)
+            self._due_s, self._open = bar.elapsed_s + LINE_INTERVAL_S, not finished
+
+
+@contextmanager
+def _terminal_bar(description: str, total: float) -> Iterator[Bar]:
+    display = _display()
+    task = display.add_task(_printable(description), total=total, status="")
+
+    def show(bar: Bar) -> None:
+        display.update(
+            task, completed=bar.completed, total=bar.total, status=_printable(bar.status)
+        )
+
+    try:
+        display.start()
+        yield Bar(total, show)
+    finally:
+        if len(display.tasks) == 1:
+            display.stop()
+        display.remove_task(task)
+
+
+@cache
+def _display() -> "Progress":
+    """The one live display, which nested bars share."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(bar_width=24),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[status]}", markup=False),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        redirect_stdout=False,
+    )
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e9))))
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
