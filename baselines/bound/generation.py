@@ -1,0 +1,73 @@
+"""Column generation, with smoothed prices.
+
+The programme over the columns so far can be achieved, and any prices give a Lagrangian bound, so
+each round brackets the optimum from both sides.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_baselines.bound.columns import Duals, Pricing
+from wpcn_baselines.bound.master import Master
+from wpcn_gym.physics.types import Array
+
+MAX_ROUNDS = 600
+SMOOTHING = 0.8  # the weight of the best prices so far; without it the prices swing wildly
+
+
+class Bracket(NamedTuple):
+    """Where the optimum lies, and the prices that prove the bound."""
+
+    proven: float  # no policy does better
+    achieved: float  # some mix of the columns does this well
+    duals: Duals
+    flows_bps: Array
+
+
+def largest_scale(master: Master, pricing: Pricing, guess: Duals, gap: float) -> Bracket:
+    """The largest multiple of the arrival rates that can be carried."""
+    found = _generate(master, pricing, guess, gap, None)
+    return found._replace(proven=-found.proven, achieved=-found.achieved)
+
+
+def least_power(
+    master: Master, pricing: Pricing, guess: Duals, gap: float, scale: float, joule_floor: float
+) -> Bracket:
+    """The least power at `scale` times the arrival rates, which the columns must already carry."""
+    master.minimise_power(scale, joule_floor)
+    guess = guess._replace(joule=np.maximum(guess.joule, joule_floor))
+    return _generate(master, pricing, guess, gap, scale)
+
+
+def _generate(
+    master: Master, pricing: Pricing, best: Duals, gap: float, scale: float | None
+) -> Bracket:
+    def demand(duals: Duals) -> float:
+        sources = master.net.traffic.source, np.arange(len(master.rates_bps))
+        return float(duals.bit[sources] @ master.rates_bps)
+
+    def probe(duals: Duals) -> float:
+        """Add the best column at these prices; return their bound on the objective."""
+        column, gain = pricing.best(duals, master.power_cost)
+        master.add(column)
+        supply = gain + duals.time.sum()
+        return -supply / demand(duals) if scale is None else scale * demand(duals) - supply
+
+    if scale is None:
+        best = Duals(*(part / demand(best) for part in best))
+    proven, smoothing, last = probe(best), SMOOTHING, np.inf
+    for _ in range(MAX_ROUNDS):
+        achieved, duals = master.solve()
+        flows_bps = master.flows_bps()
+        if achieved - proven <= gap * max(abs(proven), abs(achieved), 1e-12):
+            break
+        blend = Duals(*(smoothing * a + (1 - smoothing) * b for a, b in zip(best, duals, strict=True)))
+        bound = probe(blend)
+        # If neither side moves, the blend is too timid to find a useful column.
+        stalled = bound <= proven and achieved >= last
+        smoothing = max(smoothing - 0.1, 0.3) if stalled else SMOOTHING
+        if bound > proven:
+            proven, best = bound, blend
+        last = achieved
+    return Bracket(proven, achieved, best, flows_bps)

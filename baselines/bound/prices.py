@@ -1,0 +1,50 @@
+"""The optimal prices, made definite where the optimum leaves them free."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_baselines.bound.generation import Bracket
+from wpcn_baselines.bound.samples import mean_rates_bps
+from wpcn_gym.physics.types import Array, Network
+
+RARE_FADE = 3.7  # standard deviations: one slot in 10,000
+
+
+class Prices(NamedTuple):
+    """The paper's η* and β* at V = 1, in E-AP joules.
+
+    A queue that carries no flow has a range of optimal prices: from the lowest that attracts no
+    bits, to the highest that sends none. Where there is flow the two are equal.
+    """
+
+    lowest_bit: Array  # [N, S] per bit
+    highest_bit: Array  # [N, S]
+    joule: Array  # [N] per stored joule
+    flows_bps: Array  # [L, S] an optimal routing
+
+
+def least_j_per_bit(net: Network, deviations: float = RARE_FADE) -> Array:
+    """What each link [L] spends on a bit at its best level, at a fade that rare."""
+    rates = mean_rates_bps(net, np.array([deviations]))[:, 0]
+    return (net.radio.levels_w / np.maximum(rates, 1e-6 * net.radio.bandwidth_hz)).min(axis=1)
+
+
+def definite_prices(net: Network, bracket: Bracket) -> Prices:
+    """Keep the prices of the queues with flow, and carry them from there to the others."""
+    radio, duals = net.radio, bracket.duals
+    hop = (duals.joule[radio.tx] * least_j_per_bit(net))[:, None]
+    outflow_bps = np.zeros(duals.bit.shape)
+    np.add.at(outflow_bps, radio.tx, bracket.flows_bps)
+    fixed = outflow_bps * net.slot_s > 1e-3 * net.traffic.mean_bits + 1e-12
+    fixed[net.traffic.sink, np.arange(duals.bit.shape[1])] = True
+
+    lowest, highest = np.where(fixed, duals.bit, 0.0), np.where(fixed, duals.bit, np.inf)
+    for _ in range(radio.nodes):
+        before = lowest.copy(), highest.copy()
+        np.maximum.at(lowest, radio.rx, np.where(fixed[radio.rx], 0.0, lowest[radio.tx] - hop))
+        np.minimum.at(highest, radio.tx, np.where(fixed[radio.tx], np.inf, highest[radio.rx] + hop))
+        if np.array_equal(before, (lowest, highest)):
+            break
+    highest = np.maximum(np.where(np.isinf(highest), lowest.max(axis=0), highest), lowest)
+    return Prices(lowest, highest, duals.joule, bracket.flows_bps)

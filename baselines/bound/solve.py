@@ -1,0 +1,153 @@
+"""The stationary problem of the paper's section IV, from a scenario to its answers."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from wpcn_baselines.baseline import scenario_of
+from wpcn_baselines.bound.columns import Duals, Pricing
+from wpcn_baselines.bound.generation import Bracket, largest_scale, least_power
+from wpcn_baselines.bound.master import Master
+from wpcn_baselines.bound.prices import Prices, definite_prices
+from wpcn_baselines.bound.samples import draw_samples
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.errors import check_count
+from wpcn_gym.network import build_network
+from wpcn_gym.prices import rough_prices
+
+MAX_JOINT_LINKS = 32
+NEAR_CAPACITY = 0.97  # the load at which prices are taken when the network is overloaded
+
+
+@dataclass(frozen=True)
+class Bound:
+    """What no stable policy can beat."""
+
+    min_power_w: float | None  # None if the arrival rates cannot be carried
+    capacity_bps: float  # the largest arrival rate that all streams can have at once
+    load: float | None  # the arrival rates over their largest feasible multiple; None if that is 0
+    attainable_power_w: float | None  # a stationary policy reaches this; None for a relaxation
+    notes: tuple[str, ...]  # how the problem was relaxed, and where the bound does not apply
+    prices: Prices | None = field(repr=False, compare=False)
+    capacity_prices: Prices = field(repr=False, compare=False)  # to an arbitrary common factor
+
+    def summary(self) -> dict[str, Any]:
+        """The figures and notes as plain data."""
+        keys = "min_power_w", "capacity_bps", "load", "attainable_power_w"
+        return {key: getattr(self, key) for key in keys} | {"notes": list(self.notes)}
+
+
+def solve_bound(
+    source: Any = "paper", *, exact: bool | None = None, samples: int | None = None, seed: int = 0
+) -> Bound:
+    """The least mean E-AP power and the capacity of an env or a scenario.
+
+    Args:
+        exact: Whether to solve with true matchings, rather than a time budget at each node. By
+            default it does on networks of up to 32 links.
+        samples: How many channel states to draw. By default 4,096, and fewer on large networks.
+        seed: Of those draws.
+    """
+    scenario = scenario_of(source)
+    small = len(scenario.links) <= MAX_JOINT_LINKS
+    if exact and not small:
+        raise InputError(f"the exact bound takes at most {MAX_JOINT_LINKS} links")
+    count = _sample_count(scenario, samples)
+    return _solve(scenario, small if exact is None else exact, count, check_count("seed", seed, 0))
+
+
+def solve_capacity(source: Any = "paper") -> float:
+    """The capacity in bit/s by the time-budget relaxation alone, which is quicker."""
+    scenario = scenario_of(source).replace(arrival_rate_bps=1000.0)
+    return 1000.0 * _Problem(scenario, False, _sample_count(scenario), 0).capacity.proven
+
+
+@lru_cache(maxsize=64)
+def optimal_prices(scenario: Scenario, joule_floor: float = 0.0) -> Prices:
+    """The prices that controllers act on, with no joule cheaper than `joule_floor`.
+
+    They come from the time-budget relaxation. An overloaded network has no optimum, so it gets
+    the prices of a load just under its capacity.
+    """
+    problem = _Problem(scenario, False, _sample_count(scenario), 0, gap=1e-2)
+    scale = min(1.0, NEAR_CAPACITY * problem.capacity.achieved)
+    return definite_prices(problem.net, problem.power(scale, joule_floor))
+
+
+class _Problem:
+    """One programme. It finds the capacity first, which leaves columns that carry the load."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        joint: bool,
+        count: int,
+        seed: int,
+        guess: Duals | None = None,
+        gap: float | None = None,
+    ) -> None:
+        self.net = net = build_network(scenario)
+        rough = rough_prices(net)
+        self._gap = 5e-4 if net.radio.nodes <= 16 else 3e-3
+        self._rough = Duals(rough.bit, rough.joule, np.zeros(net.radio.nodes))
+        self._pricing = Pricing(net, draw_samples(net, count, seed, joint))
+        self._master = Master(net, rough, np.array(scenario.rates_bps), joint)
+        start = guess or self._rough
+        self.capacity = largest_scale(self._master, self._pricing, start, gap or self._gap)
+
+    def power(self, scale: float, joule_floor: float = 0.0, guess: Duals | None = None) -> Bracket:
+        start = guess or self._rough
+        return least_power(self._master, self._pricing, start, self._gap, scale, joule_floor)
+
+
+@lru_cache(maxsize=64)
+def _solve(scenario: Scenario, joint: bool, count: int, seed: int) -> Bound:
+    problem, power, guess = None, None, None
+    for stage in sorted({False, joint}):  # the relaxation's prices start the exact problem off
+        problem = _Problem(scenario, stage, count, seed, problem and _untimed(problem.capacity))
+        guess = power and _untimed(power)
+        power = problem.power(1.0, guess=guess) if problem.capacity.achieved >= 1 else None
+    assert problem is not None
+    scale, rates = problem.capacity.proven, scenario.rates_bps
+    capacity_bps = scale * rates[0]
+    if len(set(rates)) > 1:
+        even = scenario.replace(arrival_rate_bps=max(rates))
+        capacity_bps = _solve(even, joint, count, seed).capacity_bps
+    relaxations = _relaxations(scenario, joint)
+    return Bound(
+        min_power_w=power and float(power.proven),
+        capacity_bps=float(capacity_bps),
+        load=float(1 / scale) if scale > 1e-12 else None,
+        attainable_power_w=float(power.achieved) if power and not relaxations else None,
+        notes=relaxations,
+        prices=power and definite_prices(problem.net, power),
+        capacity_prices=definite_prices(problem.net, problem.capacity),
+    )
+
+
+def _untimed(bracket: Bracket) -> Duals:
+    return bracket.duals._replace(time=0 * bracket.duals.time)
+
+
+def _sample_count(scenario: Scenario, samples: int | None = None) -> int:
+    entries = len(scenario.access_points) * len(scenario.nodes) * scenario.antennas
+    if samples is None:
+        return int(np.clip(2**21 // entries, 128, 4096))
+    return check_count("samples", samples, 16, max(128, 2**26 // entries))
+
+
+def _relaxations(scenario: Scenario, joint: bool) -> tuple[str, ...]:
+    finite = scenario.buffer_bits is not None or scenario.battery_j is not None
+    notes = {
+        "Matchings are relaxed to a time budget at each node: a true lower bound, and a tight "
+        "one while data takes little of the time.": not joint,
+        "Interference is left out: a true lower bound on power and upper bound on capacity, "
+        "which no policy may reach.": scenario.interference == "sinr",
+        "Each harvester is taken at its best efficiency throughout: a true lower bound on power "
+        "and upper bound on capacity, which no policy may reach.": scenario.harvester != "linear",
+        "Storage is taken as unlimited. The bound does not apply to a policy that drops bits, "
+        "since that carries less traffic.": finite,
+    }
+    return tuple(note for note, holds in notes.items() if holds)

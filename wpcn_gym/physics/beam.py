@@ -1,0 +1,105 @@
+"""Energy beamforming.
+
+For weights z, the unit beam w that maximises Σ z[n]·|w·h[n]|² is the conjugate principal
+eigenvector of Σ z[n]·h[n]ᵀ·h[n]*, and the maximum is its eigenvalue. The weighted Gram matrix of
+the nodes has the same top eigenvalue, so the smaller of the two matrices is used.
+
+`channel` is one access point's [N·M] channels over √(path gain), and `path_gain` is its [N].
+"""
+
+import math
+
+from wpcn_gym.compiled import inlined, kernel
+from wpcn_gym.physics.eigen import power, scaled, top_eigenvalue, top_eigenvector
+from wpcn_gym.physics.types import Array, Workspace
+
+
+@inlined
+def channels_of(channel: Array, index: int, size: int) -> Array:
+    """The `index`-th run of `size` entries: one access point's channels, or one node's."""
+    return channel[index * size : (index + 1) * size]
+
+
+@kernel
+def beam_gain(channel: Array, beam: Array, node: int) -> float:
+    """|w·h|² at one node, over its path gain."""
+    row = channels_of(channel, node, len(beam))
+    field = 0j
+    for m in range(len(beam)):
+        field += beam[m] * row[m]
+    return power(field)
+
+
+@kernel
+def aim_beam(
+    channel: Array, path_gain: Array, weight: Array, floor: float, beam: Array, work: Workspace
+) -> float:
+    """Aim `beam` by the weights [N] and return Σ z[n]·|w·h[n]|².
+
+    If that sum cannot pass `floor`, return 0 and leave the beam as it is.
+    """
+    antennas = len(beam)
+    count, total = _weigh(path_gain, weight, work)
+    if count == 0:
+        return 0.0
+    order = min(count, antennas)
+    if count <= antennas:
+        _node_matrix(channel, antennas, count, work)
+    else:
+        _antenna_matrix(channel, antennas, count, work)
+    value = top_eigenvalue(work.eigen, order)
+    if not value * total > floor:
+        return 0.0
+    top_eigenvector(work.eigen, order, value)
+    for m in range(antennas):
+        beam[m] = 0j if count <= antennas else work.eigen.vector[m].conjugate()
+    if count <= antennas:
+        for i in range(count):
+            row = channels_of(channel, work.weighted[i], antennas)
+            share = scaled(work.eigen.vector[i], work.amplitude[i] / math.sqrt(value))
+            for m in range(antennas):
+                beam[m] += share * row[m].conjugate()
+    return value * total
+
+
+@kernel
+def _weigh(path_gain: Array, weight: Array, work: Workspace) -> tuple[int, float]:
+    """List the nodes that count, each with √(its share of Σ weight·gain); return that sum too."""
+    count, total = 0, 0.0
+    for n in range(len(weight)):
+        total += max(weight[n], 0.0) * path_gain[n]
+    for n in range(len(weight)):
+        if weight[n] * path_gain[n] > 1e-30 * total:
+            work.weighted[count] = n
+            work.amplitude[count] = math.sqrt(weight[n] * path_gain[n] / total)
+            count += 1
+    return count, total
+
+
+@kernel
+def _node_matrix(channel: Array, antennas: int, count: int, work: Workspace) -> None:
+    for i in range(count):
+        row = channels_of(channel, work.weighted[i], antennas)
+        for j in range(i + 1):
+            other = channels_of(channel, work.weighted[j], antennas)
+            real = imag = 0.0
+            for m in range(antennas):
+                a, b = complex(row[m]) + 0j, complex(other[m]) + 0j
+                real += a.real * b.real + a.imag * b.imag
+                imag += a.imag * b.real - a.real * b.imag
+            scale = work.amplitude[i] * work.amplitude[j]
+            work.eigen.matrix[i, j] = complex(real * scale, imag * scale)
+
+
+@kernel
+def _antenna_matrix(channel: Array, antennas: int, count: int, work: Workspace) -> None:
+    matrix, weighted = work.eigen.matrix, work.eigen.product
+    for m in range(antennas):
+        for k in range(m + 1):
+            matrix[m, k] = 0j
+    for i in range(count):
+        row = channels_of(channel, work.weighted[i], antennas)
+        for m in range(antennas):
+            weighted[m] = here = scaled(row[m], work.amplitude[i])
+            for k in range(m + 1):
+                matrix[m, k] += here * weighted[k].conjugate()

@@ -1,0 +1,76 @@
+"""Rough prices of joules and bits, in E-AP joules, that need nothing but the scenario."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_gym.compiled import kernel
+from wpcn_gym.network import best_efficiencies, level_rates_bps
+from wpcn_gym.physics.types import Array, Network, Radio
+
+
+class RoughPrices(NamedTuple):
+    """What it costs to serve each node on its own, at the mean channel."""
+
+    joule: Array  # [N] E-AP joules per stored joule, on a beam of the node's own
+    bit: Array  # [N, S] E-AP joules to bring a bit to its sink by the cheapest route
+    link_j_per_bit: Array  # [L] the transmitter's least joules per bit
+    next_link: Array  # [N, S] the first link of that route, or -1
+    slot_bits: float  # a stream's mean arrivals in one slot
+    slot_j: float  # what a node on the routes spends to send that many bits
+
+
+def rough_prices(net: Network) -> RoughPrices:
+    """Price each node's energy by its path gain, and each queue by its cheapest route.
+
+    A queue with no route to its sink gets its stream's highest price.
+    """
+    efficiency = np.maximum(best_efficiencies(net), 1e-6)
+    joule = 1 / (net.antennas * net.charger.path_gain.max(axis=0) * efficiency)
+    radio, traffic = net.radio, net.traffic
+    rates = np.maximum(level_rates_bps(radio, 1.0), 1e-6 * radio.bandwidth_hz)
+    link_j_per_bit = (radio.levels_w / rates).min(axis=1)
+
+    bit = np.zeros((radio.nodes, len(traffic.sink)))
+    next_link = np.zeros(bit.shape, np.int64)
+    hop_price = np.repeat((joule[radio.tx] * link_j_per_bit)[:, None], bit.shape[1], axis=1)
+    cheapest_routes(radio, traffic.sink, hop_price, bit, next_link)
+    bit = np.where(np.isinf(bit), np.where(np.isinf(bit), 0, bit).max(axis=0), bit)
+
+    used = [link for s in range(bit.shape[1]) for link in route(net, next_link, s)]
+    slot_bits = float(traffic.mean_bits.mean())
+    slot_j = slot_bits * float(np.median(link_j_per_bit[used]))
+    return RoughPrices(joule, bit, link_j_per_bit, next_link, slot_bits, slot_j)
+
+
+def route(net: Network, next_link: Array, stream: int) -> list[int]:
+    """The links from a stream's source to its sink."""
+    links, node = [], net.traffic.source[stream]
+    while next_link[node, stream] >= 0:
+        links.append(int(next_link[node, stream]))
+        node = net.radio.rx[links[-1]]
+    return links
+
+
+@kernel
+def cheapest_routes(
+    radio: Radio, sink: Array, hop_price: Array, price: Array, next_link: Array
+) -> None:
+    """From hop prices [L, S], fill each queue's route price and first link [N, S].
+
+    This is Bellman and Ford's method. A queue with no route gets inf and -1.
+    """
+    links = len(radio.tx)
+    for s in range(len(sink)):
+        for n in range(radio.nodes):
+            price[n, s], next_link[n, s] = (0.0 if n == sink[s] else np.inf), -1
+        for sweep in range(radio.nodes):
+            settled = True
+            for i in range(links):
+                link = i if sweep % 2 else links - 1 - i
+                through = hop_price[link, s] + price[radio.rx[link], s]
+                if through < price[radio.tx[link], s]:
+                    price[radio.tx[link], s], next_link[radio.tx[link], s] = through, link
+                    settled = False
+            if settled:
+                break
