@@ -54,8 +54,8 @@ def _connected(ray: ModuleType, address: str) -> Iterator[None]:
 
 def _knock(address: str) -> None:
     """Fail at once where nothing listens: Ray itself would keep trying for minutes."""
-    if address not in ("auto", "local"):
+    if address != "auto":
         target = urlsplit(address if "://" in address else f"//{address}")
         if not (target.hostname and target.port):
-            raise ValueError("expected HOST:PORT, ray://HOST:PORT, auto or local")
+            raise ValueError("expected HOST:PORT, ray://HOST:PORT or auto")
         socket.create_connection((target.hostname, target.port), timeout=10).close()
