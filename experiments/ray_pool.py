@@ -17,7 +17,8 @@ def run_on_ray(
     ray = import_extra("ray", "ray")
     with _connected(ray, address):
         task = ray.remote(num_cpus=1, max_retries=0, runtime_env={"env_vars": ONE_THREAD})(execute)
-        waiting, running = list(reversed(requests)), {}
+        waiting = list(reversed(requests))
+        running: dict[object, str] = {}
         try:
             while waiting or running:
                 while waiting and len(running) < (workers or 1_000):
@@ -26,8 +27,11 @@ def run_on_ray(
                 (done,), _ = ray.wait(list(running))
                 try:
                     reply = ray.get(done)
+                except ray.exceptions.WorkerCrashedError:
+                    reply = Reply(error="the worker died")
                 except ray.exceptions.RayError as error:
-                    reply = Reply(error=f"the worker died ({type(error).__name__})")
+                    last_line = str(error).strip().rpartition("\n")[2]
+                    reply = Reply(error=f"{type(error).__name__}: {last_line}")
                 yield running.pop(done), reply
         finally:
             for unfinished in running:

@@ -33,7 +33,8 @@ def grid(
     jitter = _generator(seed).uniform(-jitter_m, jitter_m, (count, 2))
     points = (np.column_stack([x, y]) * spacing_m + jitter).round(3)
     middle_cell = [((side - 1) // 2 + 0.5) * spacing_m for side in (columns, rows)]
-    return from_positions(points, **({"access_points": [middle_cell]} | keys))
+    keys.setdefault("access_points", [middle_cell])
+    return from_positions(points, **keys)
 
 
 def line(
@@ -59,8 +60,9 @@ def random_geometric(
     while len(points) < count:
         points = _scatter(points, count, spacing_m, generator)
         points = points[joining_ranges_m(points) <= _RANGE * spacing_m]
-    defaults = {"access_points": [(0.0, 0.0)], "range_m": _RANGE * spacing_m}
-    return from_positions(points, **(defaults | keys))
+    keys.setdefault("access_points", [(0.0, 0.0)])
+    keys.setdefault("range_m", _RANGE * spacing_m)
+    return from_positions(points, **keys)
 
 
 def _scatter(kept: Points, count: int, spacing_m: float, generator: np.random.Generator) -> Points:

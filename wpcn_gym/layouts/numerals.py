@@ -8,9 +8,9 @@ from wpcn_gym.errors import InputError
 
 def _numeral(mark: str, grouping: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}(?:[{grouping}'’ \u00a0\u202f]\d{{3}})+|\d+"
-    return re.compile(
-        rf"[-+−]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?", re.ASCII
-    )
+    fraction = r"[.]\d*" if mark == "." else r",\d+"  # In "1, 2" the comma is a separator.
+    digits = rf"(?:{whole})(?:{fraction})?|[{mark}]\d+"
+    return re.compile(rf"[-+−]?(?:{digits})(?:[eE][-+]?\d+)?", re.ASCII)
 
 
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
