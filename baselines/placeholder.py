@@ -83,6 +83,9 @@ class Placeholder(_PlaceholderBase):
         super().__init__(source, v, scheduler)
         self.lift = check_number("lift", lift, -1.0)
         self.prices = optimal_prices(self.scenario)
+        # Whole queues move at once, so they would bounce between nodes if they could go uphill.
+        price, radio = self.prices.highest_bit, self.net.radio
+        self.usable = self.usable & (price[radio.rx] <= price[radio.tx])
 
     def start(self) -> dict[str, Array]:
         """Batteries at their reserve."""

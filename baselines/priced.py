@@ -6,36 +6,48 @@ import numpy as np
 
 from wpcn_baselines.baseline import Baseline
 from wpcn_baselines.bound import optimal_prices
+from wpcn_baselines.bound.prices import least_j_per_bit
 from wpcn_baselines.charging import act_on_prices
 from wpcn_baselines.lane import Lane, drive
+from wpcn_baselines.plan import Plan
 from wpcn_baselines.schedulers import Scheduler
 from wpcn_gym.compiled import entry, kernel
 from wpcn_gym.errors import check_number
-from wpcn_gym.physics.types import Array
-from wpcn_gym.prices import route
+from wpcn_gym.physics.types import Array, Network
+from wpcn_gym.prices import cheapest_routes
 
 RESERVE = 1.5  # the battery level at which feedback is nil, in units of the battery scale
 FLOOR = 1e-3  # a joule is never cheaper than this share of its rough price
+GOOD_FADE = 2.75  # standard deviations: one slot in 300
 
 
-class PriceLines(NamedTuple):
-    """Prices, in E-AP joules, as straight lines in a queue's or a battery's level."""
+class Tariff(NamedTuple):
+    """How prices, in E-AP joules, follow the queues and batteries."""
 
-    bit: Array  # [N, S] at an empty queue
-    bit_slope: Array  # [N, S] rise per queued bit
-    joule: Array  # [N] at an empty battery
-    joule_slope: Array  # [N] fall per stored joule
-    joule_floor: Array  # [N] where the fall ends, and charging stops
+    margin: Array  # [N, S] what a bit pays to leave, on top of a good fade's cost
+    bit_slope: Array  # [N, S] the rise of a bit's price per queued bit
+    joule: Array  # [N] a joule's price at an empty battery
+    joule_slope: Array  # [N] its fall per stored joule; charging stops where it reaches 0
+    joule_floor: Array  # [N]
+    link_j_per_bit: Array  # [L] at a good fade
+    hop_price: Array  # [L, S] scratch
+    next_link: Array  # [N, S] the cheapest routes of the last slot
 
 
 class Priced(Baseline):
-    """The bound's optimal prices, with a bit dearer in a long queue and a joule in a low battery.
+    """The bound's joule prices, corrected by the batteries; bits priced by their cheapest routes.
+
+    At the optimum a bit's price is that of its cheapest route at good fades. Finding it anew from
+    the corrected joule prices keeps the two consistent, and bits move only downhill, so they can
+    neither loop nor stall.
 
     Args:
         queue_bits: The backlog that raises a queue's price by that of a typical hop. More of it
             means more waiting for good fades: less power, more backlog.
+        margin: What every hop may pay over a good fade's cost, whatever its queue, as a share of
+            a typical hop's price.
         battery_slots: How many slots of a beam of its own take a node's joule price from its
-            rough value to zero. Capped so that the line fits the battery.
+            rough value to zero. Capped so that this fits the battery.
     """
 
     knob = "queue_bits"
@@ -46,32 +58,38 @@ class Priced(Baseline):
         source: Any,
         queue_bits: float | None = None,
         *,
-        battery_slots: float = 200.0,
+        margin: float = 0.01,
+        battery_slots: float = 2000.0,
         scheduler: str | Scheduler = "auto",
     ) -> None:
         super().__init__(source, scheduler)
         net, rough = self.net, self.rough
-        default = 100 * rough.slot_bits
-        self.queue_bits = check_number("queue_bits", default if queue_bits is None else queue_bits, 1e-9)
+        queue_bits = 100 * rough.slot_bits if queue_bits is None else queue_bits
+        self.queue_bits = check_number("queue_bits", queue_bits, 1e-9)
+        self.margin = check_number("margin", margin, 1e-9)
         slots = check_number("battery_slots", battery_slots, 1e-9)
-        self.prices = optimal_prices(self.scenario)
         own_beam_j = net.charger.power_w * net.slot_s / rough.joule
         self.battery_scale_j = np.minimum(slots * own_beam_j, net.storage.battery_j / (RESERVE + 1))
-        hops = sum(len(route(net, rough.next_link, s)) for s in range(len(net.traffic.sink)))
-        sources = net.traffic.source, np.arange(len(net.traffic.sink))
-        self.hop_price = float(self.prices.highest_bit[sources].sum() / hops)
+        self.prices = prices = optimal_prices(self.scenario)
+        self.link_j_per_bit = least_j_per_bit(net, GOOD_FADE)
+        hop_prices = np.maximum(prices.joule, FLOOR * rough.joule)[net.radio.tx] * self.link_j_per_bit
+        self.hop_price = float(np.average(hop_prices, weights=prices.flows_bps.sum(axis=1) + 1e-30))
 
     def start(self) -> dict[str, Array]:
         """Batteries at the level where their feedback is nil."""
         return {"batteries_j": RESERVE * self.battery_scale_j}
 
-    def own(self) -> PriceLines:
-        return PriceLines(
-            bit=self.prices.highest_bit.copy(),
-            bit_slope=np.full(self.rough.bit.shape, self.hop_price / self.queue_bits),
-            joule=self.prices.joule + RESERVE * self.rough.joule,
-            joule_slope=self.rough.joule / self.battery_scale_j,
-            joule_floor=FLOOR * self.rough.joule,
+    def own(self) -> Tariff:
+        rough = self.rough
+        return Tariff(
+            margin=np.full(rough.bit.shape, self.margin * self.hop_price),
+            bit_slope=np.full(rough.bit.shape, self.hop_price / self.queue_bits),
+            joule=self.prices.joule + RESERVE * rough.joule,
+            joule_slope=rough.joule / self.battery_scale_j,
+            joule_floor=FLOOR * rough.joule,
+            link_j_per_bit=self.link_j_per_bit,
+            hop_price=np.zeros(self.usable.shape),
+            next_link=rough.next_link.copy(),
         )
 
     @staticmethod
@@ -82,11 +100,27 @@ class Priced(Baseline):
 
 @kernel
 def _decide(lane: Lane) -> bool:
-    state, lines, plan = lane.state, lane.own, lane.plan
+    state, tariff, plan = lane.state, lane.own, lane.plan
     for n in range(len(state.batteries_j)):
-        above = max(lines.joule[n] - lines.joule_slope[n] * state.batteries_j[n], 0.0)
-        plan.joule_price[n] = max(above, lines.joule_floor[n])
-        lane.control.charge_limit_j[n] = above / lines.joule_slope[n]
-        for s in range(lines.bit.shape[1]):
-            plan.bit_price[n, s] = lines.bit[n, s] + lines.bit_slope[n, s] * state.queues_bits[n, s]
+        price = max(tariff.joule[n] - tariff.joule_slope[n] * state.batteries_j[n], 0.0)
+        plan.joule_price[n] = max(price, tariff.joule_floor[n])
+        lane.control.charge_limit_j[n] = price / tariff.joule_slope[n]
+    _price_bits(lane.net, state.queues_bits, tariff, plan)
     return act_on_prices(lane.net, state, plan, 1.0, lane.control, lane.work)
+
+
+@kernel
+def _price_bits(net: Network, queues_bits: Array, tariff: Tariff, plan: Plan) -> None:
+    radio, price = net.radio, plan.bit_price
+    nodes, streams = price.shape
+    for link in range(len(radio.tx)):
+        cost = plan.joule_price[radio.tx[link]] * tariff.link_j_per_bit[link]
+        for s in range(streams):
+            tariff.hop_price[link, s] = cost + tariff.margin[radio.tx[link], s]
+    cheapest_routes(radio, net.traffic.sink, tariff.hop_price, price, tariff.next_link)
+    for link in range(len(radio.tx)):
+        for s in range(streams):
+            plan.usable[link, s] = price[radio.rx[link], s] < price[radio.tx[link], s] < np.inf
+    for n in range(nodes):
+        for s in range(streams):
+            price[n, s] += tariff.bit_slope[n, s] * queues_bits[n, s]

@@ -1,0 +1,19 @@
+"""Evaluation, comparisons, sweeps, the paper's figures and the `wpcn` command."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wpcn_experiments.comparison import compare
+    from wpcn_experiments.evaluation import Evaluation, evaluate
+
+__all__ = ["Evaluation", "compare", "evaluate"]
+
+_HOMES = {"Evaluation": "evaluation", "evaluate": "evaluation", "compare": "comparison"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `wpcn --help` loads no numerical library."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,181 @@
+"""A policy's steady-state power, backlog and delay, with intervals and a verdict."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from wpcn_baselines.baseline import scenario_of
+from wpcn_experiments.progress import progress_bar
+from wpcn_experiments.runs import Runs, SteppedRuns, observation_mode
+from wpcn_experiments.steadiness import LEAST_DELIVERED, TOLERANCE, Batch, trends
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.errors import check_count
+from wpcn_gym.network import build_network
+from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array
+from wpcn_gym.prices import rough_prices
+
+BATCHES = 20
+BATCHED_RUNS = 16
+WARMUP_BUDGET = 4  # times the slots measured
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Means over the measured slots, each with its 95% interval.
+
+    A figure with nothing to divide by, such as the delay when nothing is delivered, is None.
+    """
+
+    power_w: float
+    power_w_ci: Interval
+    backlog_bits: float
+    backlog_bits_ci: Interval
+    delay_s: float | None
+    delay_s_ci: Interval | None
+    delivered_fraction: float | None
+    delivered_fraction_ci: Interval | None
+    dropped_fraction: float | None
+    dropped_fraction_ci: Interval | None
+    steady: bool
+    verdict: str  # "steady", or why not
+    slots: int  # measured, in all runs together
+    warmup_slots: int  # in each run
+    runs: int
+    seed: int
+    scheduler: str | None
+
+    def __getitem__(self, key: str) -> Any:
+        return self.to_dict()[key]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data."""
+        return asdict(self)
+
+
+def default_slots(scenario: Scenario, compiled: bool = True) -> int:
+    """A million slots for a compiled policy on a small network; fewer where slots cost more."""
+    size = len(scenario.access_points) * len(scenario.nodes) * scenario.antennas
+    slots = int(np.clip(2.5e8 / (size + len(scenario.links)), 4e4, 1e6))
+    return slots if compiled else min(slots, 160_000)
+
+
+def evaluate(
+    policy: Any,
+    scenario: Any = None,
+    *,
+    slots: int | None = None,
+    warmup: int | None = None,
+    max_warmup: int | None = None,
+    seed: int = 0,
+    runs: int | None = None,
+    observation: str | None = None,
+    start: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Evaluation:
+    """Run a policy with no resets, and measure it once it has settled.
+
+    Args:
+        policy: Any object with `predict`, or a function from observation to action.
+        scenario: An env, a preset's name, a file or a `Scenario`. By default the policy's own.
+        slots: How many to measure, in all runs together.
+        warmup: Fixes the slots that each run discards. Otherwise the warm-up lengthens until
+            nothing trends, up to `max_warmup`, which is four times a run's slots by default.
+        seed: Policies given the same seed meet the same channels and arrivals.
+        runs: How many to make side by side; the policy then gets batches of observations. By
+            default 16 for a neural network on the plain action, else 1.
+        observation: The mode that the policy takes. By default it is read from the policy.
+        start: Options for `reset`. By default the policy's own choice, or empty.
+    """
+    scenario, compiled = _scenario_for(policy, scenario)
+    if runs is None:
+        runs = BATCHED_RUNS if hasattr(policy, "observation_space") and not compiled else 1
+    runs, seed = check_count("runs", runs, 1, 4096), check_count("seed", seed, 0)
+    slots = default_slots(scenario, compiled) if slots is None else slots
+    size = -(-check_count("slots", slots, BATCHES) // (BATCHES * runs))
+    budget = WARMUP_BUDGET * BATCHES * size if max_warmup is None else max_warmup
+    budget = check_count("max_warmup", budget, 0) if warmup is None else 0
+    discarded = min(2 * size, budget) if warmup is None else check_count("warmup", warmup, 0)
+
+    seeds = [seed, *np.random.SeedSequence(seed).generate_state(runs - 1, np.uint64).tolist()]
+    if compiled:
+        running: Runs = policy.rollouts(seeds, start)
+    else:
+        mode = observation or observation_mode(policy, scenario)
+        running = SteppedRuns(policy, scenario, seeds, mode, start)
+    net = build_network(scenario)
+    prices = rough_prices(net)
+
+    with progress_bar("Evaluating", discarded + BATCHES * size, progress) as bar:
+        for done in range(0, discarded, size):
+            _play(running, min(size, discarded - done), bar.advance)
+        batches = [_play(running, size, bar.advance) for _ in range(BATCHES)]
+        slide = BATCHES // 4
+        while discarded + slide * size <= budget and trends(net, prices, batches, TOLERANCE / 4):
+            discarded += slide * size
+            bar.update(total=discarded + BATCHES * size, note="lengthening the warm-up")
+            batches = batches[slide:] + [_play(running, size, bar.advance) for _ in range(slide)]
+
+    figures = _figures(batches, size, scenario.slot_s)
+    faults = trends(net, prices, batches)
+    if (figures["delivered_fraction"] or 0) < LEAST_DELIVERED:
+        faults.append(f"it delivers under {LEAST_DELIVERED:.0%}")
+    return Evaluation(
+        **figures,
+        steady=not faults,
+        verdict="not steady: " + "; ".join(faults) if faults else "steady",
+        slots=BATCHES * size * runs,
+        warmup_slots=discarded,
+        runs=runs,
+        seed=seed,
+        scheduler=getattr(policy, "scheduler", None),
+    )
+
+
+def _scenario_for(policy: Any, source: Any) -> tuple[Scenario, bool]:
+    """The scenario to run on, and whether the policy has compiled rollouts for it."""
+    own = getattr(policy, "scenario", None)
+    if source is None and own is None:
+        raise InputError("this policy names no scenario of its own: pass one to evaluate")
+    scenario = scenario_of(own if source is None else source)
+    if isinstance(own, Scenario) and own != scenario:
+        changed = ", ".join(key for key, value in scenario if getattr(own, key) != value)
+        raise InputError(f"the policy was made for another scenario; they differ in {changed}")
+    return scenario, hasattr(policy, "rollouts")
+
+
+def _play(running: Runs, slots: int, advance: Callable[[int], None]) -> Batch:
+    queues, batteries = running.queues_bits, running.batteries_j
+    totals = running.advance(slots)
+    advance(slots)
+    return Batch(totals, (queues, running.queues_bits), (batteries, running.batteries_j))
+
+
+def _figures(batches: list[Batch], size: int, slot_s: float) -> dict[str, Any]:
+    """One run is cut into its batches; several are taken whole, since they are independent."""
+    totals = np.array([batch.totals for batch in batches])
+    parts = totals.sum(axis=0) if totals.shape[1] >= 8 else totals.sum(axis=1)
+    slots = np.full(len(parts), size * totals.shape[0] * totals.shape[1] / len(parts))
+    ratios = {
+        "power_w": (parts[:, ENERGY], slots * slot_s),
+        "backlog_bits": (parts[:, BACKLOG], slots),
+        "delay_s": (parts[:, BACKLOG] * slot_s, parts[:, DELIVERED]),  # Little's law
+        "delivered_fraction": (parts[:, DELIVERED], parts[:, ARRIVED]),
+        "dropped_fraction": (parts[:, DROPPED], parts[:, ARRIVED]),
+    }
+    figures: dict[str, Any] = {}
+    for key, (above, below) in ratios.items():
+        figures[key], figures[f"{key}_ci"] = _ratio(above, below) if below.any() else (None, None)
+    return figures
+
+
+def _ratio(above: Array, below: Array) -> tuple[float, Interval]:
+    """A ratio of sums, with Student's 95% interval by the delta method."""
+    mean, count = float(above.sum() / below.sum()), len(above)
+    error = np.std(above - mean * below, ddof=1) / (below.mean() * np.sqrt(count))
+    half = float(stdtrit(count - 1, 0.975) * error)
+    return mean, (max(mean - half, 0.0), mean + half)

@@ -1,0 +1,78 @@
+"""Policies by name: a baseline, a shipped agent, a run folder or `module:object`."""
+
+import importlib
+import inspect
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from wpcn_agents.shipped import shipped_agents
+from wpcn_baselines import BASELINES, make_baseline
+from wpcn_experiments.evaluation import evaluate
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.errors import unknown
+
+
+def kind_of(name: str) -> str:
+    """Whether a name is that of a "baseline", an "agent" or a "module" object. Nothing is loaded."""
+    if name in BASELINES:
+        return "baseline"
+    if name in shipped_agents() or Path(name).is_dir():
+        return "agent"
+    if re.fullmatch(r"[\w.]+:[\w.]+", name):
+        return "module"
+    if os.sep in name:
+        raise InputError(f"there is no run folder {name}")
+    raise unknown("policy", name, [*BASELINES, *shipped_agents()])
+
+
+def make_policy(name: str, scenario: Scenario, /, **settings: Any) -> Any:
+    """The named policy, ready for `scenario`.
+
+    A class named as `module:object` is called with the scenario and the settings.
+    """
+    kind = kind_of(name)
+    if kind == "baseline":
+        return make_baseline(name, scenario, **settings)
+    found = _import_object(name) if kind == "module" else None
+    if inspect.isclass(found):
+        return found(scenario, **settings)
+    if settings:
+        raise InputError(f"{name} takes no settings; got {', '.join(settings)}")
+    if kind == "module":
+        return found
+    from wpcn_agents import load_agent
+
+    return load_agent(name, scenario)
+
+
+def measure(
+    scenario: dict[str, Any], policy: str, settings: dict[str, Any], **options: Any
+) -> dict[str, Any]:
+    """One row of results, from plain data: the job that comparisons and sweeps are made of.
+
+    `options` go to `evaluate`.
+    """
+    built = Scenario(**scenario)
+    made = make_policy(policy, built, **settings)
+    return {
+        "policy": policy,
+        "settings": settings,
+        "learned": bool(getattr(made, "learned", False)),
+        "needs": str(getattr(made, "needs", "")),
+    } | evaluate(made, built, **options).to_dict()
+
+
+def _import_object(name: str) -> Any:
+    module, _, path = name.partition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        found = importlib.import_module(module)
+        for part in path.split("."):
+            found = getattr(found, part)
+    except (ImportError, AttributeError, SyntaxError, TypeError) as error:
+        raise InputError(f"cannot load the policy {name}: {error}") from None
+    return found
