@@ -49,6 +49,8 @@ class Baseline:
         self.scenario = scenario_of(source)
         self.net = build_network(self.scenario)
         self.rough = rough_prices(self.net)
+        # What each node [N] stores in one slot of a beam of its own.
+        self.own_beam_j = self.net.charger.power_w * self.net.slot_s / self.rough.joule
         self.observations = Observations(self.net, self.rough)
         self.actions = Actions(self.net)
         self.scheduler, self._code, self._ask = choose_scheduler(self.net.radio, scheduler)

@@ -60,8 +60,7 @@ class HarvestThenTransmit(Baseline):
     def own(self) -> Own:
         net, rough = self.net, self.rough
         sends = np.isin(np.arange(net.radio.nodes), net.radio.tx[self.usable.any(axis=1)])
-        beam_j = 30 * net.charger.power_w * net.slot_s / rough.joule
-        beam_j = sends * np.minimum(beam_j, net.storage.battery_j / 4)
+        beam_j = sends * np.minimum(30 * self.own_beam_j, net.storage.battery_j / 4)
         return Own(self.energy_share, EAGERNESS * rough.bit, rough.joule, beam_j, 0 * beam_j)
 
     @staticmethod

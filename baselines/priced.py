@@ -16,7 +16,6 @@ from wpcn_gym.errors import check_number
 from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.prices import cheapest_routes
 
-RESERVE = 1.5  # the battery level at which feedback is nil, in units of the battery scale
 FLOOR = 1e-3  # a joule is never cheaper than this share of its rough price
 GOOD_FADE = 2.75  # standard deviations: one slot in 300
 
@@ -48,6 +47,7 @@ class Priced(Baseline):
             a typical hop's price.
         battery_slots: How many slots of a beam of its own take a node's joule price from its
             rough value to zero. Capped so that this fits the battery.
+        reserve: The battery level at which a joule has the bound's price, in units of that fall.
     """
 
     knob = "queue_bits"
@@ -60,6 +60,7 @@ class Priced(Baseline):
         *,
         margin: float = 0.01,
         battery_slots: float = 2000.0,
+        reserve: float = 1.5,
         scheduler: str | Scheduler = "auto",
     ) -> None:
         super().__init__(source, scheduler)
@@ -68,8 +69,9 @@ class Priced(Baseline):
         self.queue_bits = check_number("queue_bits", queue_bits, 1e-9)
         self.margin = check_number("margin", margin, 1e-9)
         slots = check_number("battery_slots", battery_slots, 1e-9)
-        own_beam_j = net.charger.power_w * net.slot_s / rough.joule
-        self.battery_scale_j = np.minimum(slots * own_beam_j, net.storage.battery_j / (RESERVE + 1))
+        self.reserve = check_number("reserve", reserve, 1e-9)
+        fitting_j = net.storage.battery_j / (self.reserve + 1)
+        self.battery_scale_j = np.minimum(slots * self.own_beam_j, fitting_j)
         self.prices = prices = optimal_prices(self.scenario)
         self.link_j_per_bit = least_j_per_bit(net, GOOD_FADE)
         hop_prices = np.maximum(prices.joule, FLOOR * rough.joule)[net.radio.tx] * self.link_j_per_bit
@@ -77,14 +79,14 @@ class Priced(Baseline):
 
     def start(self) -> dict[str, Array]:
         """Batteries at the level where their feedback is nil."""
-        return {"batteries_j": RESERVE * self.battery_scale_j}
+        return {"batteries_j": self.reserve * self.battery_scale_j}
 
     def own(self) -> Tariff:
         rough = self.rough
         return Tariff(
             margin=np.full(rough.bit.shape, self.margin * self.hop_price),
             bit_slope=np.full(rough.bit.shape, self.hop_price / self.queue_bits),
-            joule=self.prices.joule + RESERVE * rough.joule,
+            joule=self.prices.joule + self.reserve * rough.joule,
             joule_slope=rough.joule / self.battery_scale_j,
             joule_floor=FLOOR * rough.joule,
             link_j_per_bit=self.link_j_per_bit,
