@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from wpcn_experiments.comparison import compare
     from wpcn_experiments.evaluation import Evaluation, evaluate
+    from wpcn_experiments.training import train
 
-__all__ = ["Evaluation", "compare", "evaluate"]
+__all__ = ["Evaluation", "compare", "evaluate", "train"]
 
-_HOMES = {"Evaluation": "evaluation", "evaluate": "evaluation", "compare": "comparison"}
+_HOMES = {"Evaluation": "evaluation", "evaluate": "evaluation", "compare": "comparison", "train": "training"}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from wpcn_baselines.baseline import scenario_of
 from wpcn_experiments.progress import progress_bar
-from wpcn_experiments.runs import Runs, SteppedRuns, observation_mode
+from wpcn_experiments.runs import Runs, open_runs
 from wpcn_experiments.steadiness import LEAST_DELIVERED, TOLERANCE, Batch, trends
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.errors import check_count
@@ -101,12 +101,7 @@ def evaluate(
     budget = check_count("max_warmup", budget, 0) if warmup is None else 0
     discarded = min(2 * size, budget) if warmup is None else check_count("warmup", warmup, 0)
 
-    seeds = [seed, *np.random.SeedSequence(seed).generate_state(runs - 1, np.uint64).tolist()]
-    if compiled:
-        running: Runs = policy.rollouts(seeds, start)
-    else:
-        mode = observation or observation_mode(policy, scenario)
-        running = SteppedRuns(policy, scenario, seeds, mode, start)
+    running = open_runs(policy, scenario, seed, runs, observation, start)
     net = build_network(scenario)
     prices = rough_prices(net)
 

@@ -36,16 +36,16 @@ def make_policy(name: str, scenario: Scenario, /, **settings: Any) -> Any:
     kind = kind_of(name)
     if kind == "baseline":
         return make_baseline(name, scenario, **settings)
-    found = _import_object(name) if kind == "module" else None
+    if kind == "agent":
+        from wpcn_agents import load_agent
+
+        return load_agent(name, scenario, **settings)
+    found = _import_object(name)
     if inspect.isclass(found):
         return found(scenario, **settings)
     if settings:
         raise InputError(f"{name} takes no settings; got {', '.join(settings)}")
-    if kind == "module":
-        return found
-    from wpcn_agents import load_agent
-
-    return load_agent(name, scenario)
+    return found
 
 
 def measure(

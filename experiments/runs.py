@@ -29,6 +29,22 @@ class Runs(Protocol):
         """Play on; return each run's sums of the five `info` values [R, 5]."""
 
 
+def open_runs(
+    policy: Any,
+    scenario: Scenario,
+    seed: int,
+    count: int,
+    observation: str | None = None,
+    start: Mapping[str, Any] | None = None,
+) -> Runs:
+    """`count` runs of a policy. The first has `seed`, and the others' seeds are spawned from it."""
+    seeds = [seed, *np.random.SeedSequence(seed).generate_state(count - 1, np.uint64).tolist()]
+    if hasattr(policy, "rollouts"):
+        return policy.rollouts(seeds, start)
+    mode = observation or observation_mode(policy, scenario)
+    return SteppedRuns(policy, scenario, seeds, mode, start)
+
+
 def actor(policy: Any) -> Callable[[Array], Array]:
     """A function from observation to action, for an object with `predict` or a plain function."""
     if not hasattr(policy, "predict"):

@@ -1,0 +1,116 @@
+"""Each algorithm's Stable-Baselines3 model, and the agent that its weights make."""
+
+from typing import Any
+
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.sac.policies import SACPolicy
+
+from wpcn_agents.curriculum import training_scenarios
+from wpcn_agents.graph_policy import GraphNetwork, GraphPolicy
+from wpcn_agents.plain import PlainAgent
+from wpcn_agents.price_env import PriceVecEnv
+from wpcn_agents.settings import Settings
+from wpcn_agents.structured import StructuredAgent
+from wpcn_agents.vec_env import WPCNVecEnv
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.action import Actions
+from wpcn_gym.errors import unknown
+from wpcn_gym.network import build_network
+from wpcn_gym.observation import Observations
+from wpcn_gym.prices import rough_prices
+
+Weights = dict[str, torch.Tensor]
+
+
+def make_model(settings: Settings) -> PPO | SAC:
+    """An untrained model on its training env."""
+    common: dict[str, Any] = {"seed": settings.seed % 2**32, "device": "cpu"}
+    if settings.algorithm == "structured":
+        prices = PriceVecEnv(training_scenarios(settings), 32, settings.hold_slots)
+        return PPO(
+            GraphPolicy,  # type: ignore[arg-type]
+            VecNormalize(prices, norm_obs=False, gamma=0.9),
+            n_steps=32,
+            batch_size=256,
+            n_epochs=3,
+            gamma=0.9,
+            gae_lambda=0.8,
+            learning_rate=2e-3,
+            vf_coef=0.1,
+            policy_kwargs={"width": settings.width},
+            **common,
+        )
+    env = WPCNVecEnv(
+        settings.scenario,
+        128 if settings.algorithm == "ppo" else 16,
+        observation=settings.observation,
+        reward=settings.reward,
+        backlog_weight=settings.backlog_weight,
+    )
+    layers = [settings.width] * 2
+    if settings.algorithm == "sac":
+        return SAC(
+            "MlpPolicy",
+            env,
+            buffer_size=100_000,
+            learning_starts=2000,
+            gamma=0.9,
+            learning_rate=1e-3,
+            ent_coef="auto_0.01",
+            policy_kwargs={"net_arch": layers},
+            **common,
+        )
+    return PPO(
+        "MlpPolicy",
+        VecNormalize(env, norm_obs=False, gamma=0.98),
+        n_steps=32,
+        batch_size=512,
+        n_epochs=3,
+        gamma=0.98,
+        gae_lambda=0.5,
+        learning_rate=7e-4,
+        policy_kwargs={"net_arch": layers, "log_std_init": -0.7},
+        **common,
+    )
+
+
+def acting_weights(model: PPO | SAC) -> Weights:
+    """A copy of the weights that the agent needs in order to act."""
+    return {k: v.clone() for k, v in _acting_part(model.policy).state_dict().items()}
+
+
+def make_agent(
+    settings: Settings, weights: Weights, scenario: Scenario, /, **options: Any
+) -> PlainAgent | StructuredAgent:
+    """The agent with these weights, on `scenario`. `options` go to the structured agent."""
+    structured = settings.algorithm == "structured"
+    valid = ["urgency", "scheduler"] if structured else ["(it has none)"]
+    for key in options:
+        if key not in valid:
+            raise unknown(f"setting of a {settings.algorithm} agent", key, valid)
+    agent: PlainAgent | StructuredAgent
+    with torch.random.fork_rng():  # building a network must not disturb the caller's seed
+        if structured:
+            network = GraphNetwork(settings.width)
+            agent = StructuredAgent(scenario, network, settings.hold_slots, **options)
+        else:
+            net = build_network(scenario)
+            observations = Observations(net, rough_prices(net), settings.observation)
+            kind = SACPolicy if settings.algorithm == "sac" else ActorCriticPolicy
+            spaces = observations.space, Actions(net).space
+            policy = kind(*spaces, lambda _: 0.0, net_arch=[settings.width] * 2)
+            agent = PlainAgent(scenario, observations, policy)
+    try:
+        _acting_part(agent.network).load_state_dict(weights)
+    except RuntimeError:
+        raise InputError(f"the weights are not those of this {settings.algorithm} agent") from None
+    return agent
+
+
+def _acting_part(network: torch.nn.Module) -> torch.nn.Module:
+    if isinstance(network, GraphPolicy):
+        return network.network
+    return network.actor if isinstance(network, SACPolicy) else network

@@ -1,0 +1,50 @@
+"""One number for a short run, by which checkpoints are picked and baselines are tuned."""
+
+from typing import Any
+
+import numpy as np
+
+from wpcn_agents.settings import DROP_PENALTY
+from wpcn_baselines import Priced, optimal_prices
+from wpcn_experiments.runs import open_runs
+from wpcn_gym import Scenario
+from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY
+
+# Evaluation seeds are small numbers. These, on which things are chosen, are not.
+VALIDATION_SEED = 2**40
+TUNING_SEED = 2**41
+
+
+def backlog_weight(scenario: Scenario, urgency: float) -> float:
+    """The joules per bit and slot that an urgency stands for: that share of a typical hop."""
+    return urgency * Priced(scenario).hop_price
+
+
+def score(
+    policy: Any, scenario: Scenario, weight: float, slots: int, seed: int, runs: int = 1
+) -> dict[str, float]:
+    """The cost in watts, power + weight·backlog/τ, and its parts, after a fifth as much warm-up.
+
+    A short run ends with other levels than it began with. That change is settled at the bound's
+    prices, which removes most of the noise; hoarded energy earns at most 1%. Bits that are
+    dropped or pile up cost many times their delivery, so a deadlock never looks cheap.
+    """
+    prices, each = optimal_prices(scenario), max(slots // runs, 1)
+    running = open_runs(policy, scenario, seed, runs)
+    running.advance(each // 5)
+    queues, batteries = running.queues_bits, running.batteries_j
+    totals = running.advance(each).sum(axis=0)
+    saved_j = (prices.joule * (running.batteries_j - batteries)).sum()
+    saved_j -= (prices.highest_bit * (running.queues_bits - queues)).sum()
+    piled_up = max(0.995 * totals[ARRIVED] - totals[DELIVERED] - totals[DROPPED], 0.0)
+    sources = np.array(scenario.streams)[:, 0] - 1
+    delivery_j = prices.highest_bit[sources, np.arange(len(sources))].mean()
+    cost_j = totals[ENERGY] - min(saved_j, 0.01 * totals[ENERGY]) + weight * totals[BACKLOG]
+    cost_j += DROP_PENALTY * delivery_j * (totals[DROPPED] + piled_up)
+    seconds = each * runs * scenario.slot_s
+    return {
+        "cost_w": float(cost_j / seconds),
+        "power_w": float(totals[ENERGY] / seconds),
+        "backlog_bits": float(totals[BACKLOG] / (each * runs)),
+        "delivered_fraction": float(totals[DELIVERED] / max(totals[ARRIVED], 1e-300)),
+    }
