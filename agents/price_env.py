@@ -26,7 +26,6 @@ from wpcn_agents.settings import DROP_PENALTY, URGENCIES
 from wpcn_baselines import Priced
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array
-from wpcn_gym.prices import cheapest_routes
 
 GROUP = 4
 
@@ -80,11 +79,7 @@ class _TrainingLane:
         self._base = base = self._dial.contents.untouched
         self._backlog_weight = urgency * policy.hop_price
 
-        joule = np.maximum(policy.prices.joule, base.joule_floor)[net.radio.tx]
-        hop = (joule * base.link_j_per_bit)[:, None] + base.margin[net.radio.tx]
-        self._bit_price = np.zeros(base.margin.shape)
-        cheapest_routes(net.radio, net.traffic.sink, hop, self._bit_price, base.next_link)
-        self._bit_price[np.isinf(self._bit_price)] = 0.0
+        self._bit_price = policy.route_prices(base.margin)
         at_sources = self._bit_price[net.traffic.source, np.arange(len(net.traffic.sink))]
         self._drop_price = DROP_PENALTY * at_sources.mean()
         self._unit_j = math.sqrt(urgency) * float(at_sources @ net.traffic.mean_bits)

@@ -55,7 +55,7 @@ class Steering:
         self.policy = policy
         net = policy.net
         flow_bps = np.zeros(policy.rough.bit.shape)
-        np.add.at(flow_bps, net.radio.tx, policy.prices.flows_bps)
+        np.add.at(flow_bps, net.radio.tx, policy.flows_bps)
         self._flow_share = flow_bps / np.maximum(policy.scenario.rates_bps, 1e-9)
         self._typical_j_per_bit = least_j_per_bit(net, 0.0)
 

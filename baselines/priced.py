@@ -1,5 +1,6 @@
 """`priced`: act on the bound's prices, with feedback from queues and batteries."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from wpcn_baselines.charging import act_on_prices
 from wpcn_baselines.lane import Lane, drive
 from wpcn_baselines.plan import Plan
 from wpcn_baselines.schedulers import Scheduler
+from wpcn_gym import Scenario
 from wpcn_gym.compiled import entry, kernel
 from wpcn_gym.errors import check_number
 from wpcn_gym.physics.types import Array, Network
@@ -48,6 +50,7 @@ class Priced(Baseline):
         battery_slots: How many slots of a beam of its own take a node's joule price from its
             rough value to zero. Capped so that this fits the battery.
         reserve: The battery level at which a joule has the bound's price, in units of that fall.
+        joule_price: Prices [N] to use in place of the bound's.
     """
 
     knob = "queue_bits"
@@ -61,6 +64,7 @@ class Priced(Baseline):
         margin: float = 0.01,
         battery_slots: float = 2000.0,
         reserve: float = 1.5,
+        joule_price: Array | None = None,
         scheduler: str | Scheduler = "auto",
     ) -> None:
         super().__init__(source, scheduler)
@@ -72,10 +76,20 @@ class Priced(Baseline):
         self.reserve = check_number("reserve", reserve, 1e-9)
         fitting_j = net.storage.battery_j / (self.reserve + 1)
         self.battery_scale_j = np.minimum(slots * self.own_beam_j, fitting_j)
-        self.prices = prices = optimal_prices(self.scenario)
+        self.flows_bps = optimal_prices(self.scenario).flows_bps
+        nominal = _nominal_joule_price(self.scenario) if joule_price is None else joule_price
+        self.joule_price = np.full(rough.joule.shape, nominal, float)
         self.link_j_per_bit = least_j_per_bit(net, GOOD_FADE)
-        hop_prices = np.maximum(prices.joule, FLOOR * rough.joule)[net.radio.tx] * self.link_j_per_bit
-        self.hop_price = float(np.average(hop_prices, weights=prices.flows_bps.sum(axis=1) + 1e-30))
+        sender_price = np.maximum(self.joule_price, FLOOR * rough.joule)[net.radio.tx]
+        self.link_price = sender_price * self.link_j_per_bit
+        self.hop_price = float(np.average(self.link_price, weights=self.flows_bps.sum(1) + 1e-30))
+
+    def route_prices(self, margin: Array) -> Array:
+        """Each queue's price [N, S] at the nominal joule prices and these margins; 0 if cut off."""
+        radio, price = self.net.radio, np.zeros(margin.shape)
+        hop_price = self.link_price[:, None] + margin[radio.tx]
+        cheapest_routes(radio, self.net.traffic.sink, hop_price, price, self.rough.next_link.copy())
+        return np.where(np.isinf(price), 0.0, price)
 
     def start(self) -> dict[str, Array]:
         """Batteries at the level where their feedback is nil."""
@@ -86,7 +100,7 @@ class Priced(Baseline):
         return Tariff(
             margin=np.full(rough.bit.shape, self.margin * self.hop_price),
             bit_slope=np.full(rough.bit.shape, self.hop_price / self.queue_bits),
-            joule=self.prices.joule + self.reserve * rough.joule,
+            joule=self.joule_price + self.reserve * rough.joule,
             joule_slope=rough.joule / self.battery_scale_j,
             joule_floor=FLOOR * rough.joule,
             link_j_per_bit=self.link_j_per_bit,
@@ -98,6 +112,20 @@ class Priced(Baseline):
     @entry
     def drive(handle: Any, slots: int) -> int:
         return drive(_decide, handle.contents, slots)
+
+
+@lru_cache(maxsize=64)
+def _nominal_joule_price(scenario: Scenario) -> Array:
+    """The bound's prices, which are too low for a curved harvester: there, where a run settles."""
+    price = optimal_prices(scenario).joule
+    if scenario.harvester == "linear":
+        return price
+    run = Priced(scenario, margin=0.1, battery_slots=300, reserve=5, joule_price=price).rollout(2**42)
+    seen = []
+    for _ in range(200):
+        run.advance(300)
+        seen.append(run.lane.plan.joule_price.copy())
+    return np.mean(seen[100:], axis=0)
 
 
 @kernel

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wpcn_agents.shipped import shipped_agents
-from wpcn_baselines import BASELINES, make_baseline
+from wpcn_baselines import BASELINES, make_baseline, solve_bound
 from wpcn_experiments.evaluation import evaluate
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.errors import unknown
@@ -63,6 +63,21 @@ def measure(
         "learned": bool(getattr(made, "learned", False)),
         "needs": str(getattr(made, "needs", "")),
     } | evaluate(made, built, **options).to_dict()
+
+
+def train_agent(
+    algorithm: str, scenario: dict[str, Any], out: str, **options: Any
+) -> dict[str, Any]:
+    """The job that trains an agent into the folder `out`. `options` go to `train`."""
+    from wpcn_experiments.training import train
+
+    record = train(algorithm, Scenario(**scenario), out, **options)
+    return {"command": record["command"], "sha256": record["sha256"]}
+
+
+def bound_summary(scenario: dict[str, Any]) -> dict[str, Any]:
+    """The job that solves a scenario's bound."""
+    return solve_bound(Scenario(**scenario)).summary()
 
 
 def _import_object(name: str) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wpcn_agents.settings import DROP_PENALTY
-from wpcn_baselines import Priced, optimal_prices
+from wpcn_baselines import Priced
 from wpcn_experiments.runs import open_runs
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY
@@ -29,16 +29,17 @@ def score(
     prices, which removes most of the noise; hoarded energy earns at most 1%. Bits that are
     dropped or pile up cost many times their delivery, so a deadlock never looks cheap.
     """
-    prices, each = optimal_prices(scenario), max(slots // runs, 1)
+    reference, each = Priced(scenario), max(slots // runs, 1)
+    bit_price = reference.route_prices(reference.own().margin)
     running = open_runs(policy, scenario, seed, runs)
     running.advance(each // 5)
     queues, batteries = running.queues_bits, running.batteries_j
     totals = running.advance(each).sum(axis=0)
-    saved_j = (prices.joule * (running.batteries_j - batteries)).sum()
-    saved_j -= (prices.highest_bit * (running.queues_bits - queues)).sum()
+    saved_j = (reference.joule_price * (running.batteries_j - batteries)).sum()
+    saved_j -= (bit_price * (running.queues_bits - queues)).sum()
     piled_up = max(0.995 * totals[ARRIVED] - totals[DELIVERED] - totals[DROPPED], 0.0)
     sources = np.array(scenario.streams)[:, 0] - 1
-    delivery_j = prices.highest_bit[sources, np.arange(len(sources))].mean()
+    delivery_j = bit_price[sources, np.arange(len(sources))].mean()
     cost_j = totals[ENERGY] - min(saved_j, 0.01 * totals[ENERGY]) + weight * totals[BACKLOG]
     cost_j += DROP_PENALTY * delivery_j * (totals[DROPPED] + piled_up)
     seconds = each * runs * scenario.slot_s

@@ -92,7 +92,7 @@ def _validate(settings: Settings, weights: Weights, scenarios: list[Scenario]) -
     scores = []
     for scenario in scenarios:
         if settings.algorithm == "structured":
-            slots = min(30_000, settings.steps * 4) // len(scenarios)
+            slots = min(20_000, settings.steps * 4) // len(scenarios)
             for urgency in (1e-3, 1e-2):
                 agent = make_agent(settings, weights, scenario, urgency=urgency)
                 weight = backlog_weight(scenario, urgency)

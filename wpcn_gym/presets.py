@@ -15,7 +15,7 @@ ScenarioLike = Scenario | str | os.PathLike[str]
 def _random_30() -> Scenario:
     from wpcn_gym.layouts import random_geometric
 
-    return random_geometric(30, seed=0, arrival_rate_bps=1000)
+    return random_geometric(30, seed=0, arrival_rate_bps=4000)
 
 
 PRESETS: dict[str, Callable[[], Scenario]] = {
