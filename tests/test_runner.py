@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ray_cluster import local_ray
 from sample_jobs import describe_worker, die, draw, fail, hang_if_exists
 
 from wpcn_experiments import progress, runner
@@ -102,22 +103,8 @@ def test_a_function_that_workers_cannot_import_is_refused():
 
 
 def test_ray_gives_the_same_numbers_and_survives_a_dead_worker(monkeypatch):
-    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
-    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # Keeps Ray on the loopback.
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent))
-    ray = pytest.importorskip("ray")
-    from ray.cluster_utils import Cluster
-
-    monkeypatch.setattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)  # Read at import.
-    # Even with the dashboard and usage statistics off, this server probes cloud metadata hosts.
-    monkeypatch.setattr("ray._private.node.Node.start_api_server", lambda *args, **keys: None)
-    head = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "include_dashboard": False}
-    cluster = Cluster(initialize_head=True, head_node_args=head)
-    try:
-        results = run_jobs([*draws(0, 1), Job("dies", die, {})], ray_address=cluster.address)
-        assert not ray.is_initialized()
-    finally:
-        cluster.shutdown()
+    with local_ray(monkeypatch) as address:
+        results = run_jobs([*draws(0, 1), Job("dies", die, {})], ray_address=address)
     assert values(results) == [*drawn(0, 1), None]
     assert "worker died" in results[2].error
 
