@@ -1,0 +1,76 @@
+"""`wpcn reproduce`: the paper's figures, with a verdict on each of its claims."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wpcn_experiments.cli import options
+
+
+def reproduce(
+    figure: Annotated[
+        str,
+        typer.Argument(
+            help="trade-off, flows, sample-path, storage, csi, capacity, blocklength or all."
+        ),
+    ] = "all",
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A few short runs: a check that it works, not a result.")
+    ] = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on in --out, and keep the runs finished there.")
+    ] = False,
+    workers: options.Workers = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+    scenario: options.ScenarioName = "paper",
+    overrides: options.Overrides = None,
+) -> None:
+    """Draw the paper's figures, and check each of its claims against the data."""
+    from wpcn_experiments import figures
+    from wpcn_gym import load_scenario
+
+    figures.choose_figures(figure)
+    base = options.scenario_from(scenario, overrides)
+    folder = _folder(out, overwrite, resume)
+    if base != load_scenario("paper"):
+        options.note("The paper's claims are about its own scenario, and this one differs from it.")
+    options.note(f"Writing to {folder}; if this is stopped, add --out {folder} --resume to go on.")
+    report = figures.reproduce(
+        folder, figure, scenario=base, quick=quick, seed=seed, workers=workers
+    )
+    if as_json:
+        options.print_json(report)
+    else:
+        _print_claims(report["claims"])
+    for name, cause in report["failed"].items():
+        options.note(f"The figure {name} failed in {cause}")
+    if report["failed"]:
+        raise typer.Exit(1)
+
+
+def _folder(out: Path | None, overwrite: bool, resume: bool) -> Path:
+    """The folder for the results. `overwrite` without `resume` forgets the runs saved in it."""
+    from wpcn_experiments.figures.reproduction import STORE
+    from wpcn_gym import InputError
+
+    if resume and (out is None or not (out.expanduser() / STORE).is_dir()):
+        raise InputError("--resume needs --out with the folder of an earlier `wpcn reproduce`")
+    folder = options.results_folder(out, "reproduce", overwrite or resume)
+    if not resume:
+        for saved in (folder / STORE).glob("[0-9a-f]" * 32 + ".json"):
+            saved.unlink()
+    return folder
+
+
+def _print_claims(claims: list[dict[str, Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table("Figure", "The paper says", "Measured", "Verdict", show_lines=True)
+    for claim in claims:
+        table.add_row(*claim.values())
+    Console(markup=False).print(table)
