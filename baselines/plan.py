@@ -77,6 +77,7 @@ def make_offers(net: Network, state: State, plan: Plan) -> None:
             most_bps = state.queues_bits[tx, s] / net.slot_s if plan.limited else np.inf
             if not (value > 0 and most_bps > 0 and plan.usable[link, s]):
                 continue
+            below = 0.0
             for power_w in radio.levels_w:
                 rate = rate_bps(snr_per_w * power_w, radio.bandwidth_hz, radio.short_code_loss)
                 utility = (value * rate - cost * power_w) * busy_share(
@@ -87,8 +88,9 @@ def make_offers(net: Network, state: State, plan: Plan) -> None:
                     offers.stream[link], offers.bit_value[link] = s, value
                     offers.joule_cost[link] = cost
                     offers.most_bps[link], offers.most_w[link] = most_bps, most_w
-                elif radio.short_code_loss == 0:
+                if utility <= below and radio.short_code_loss == 0:
                     break  # Shannon's rate is concave, so higher levels are worse still
+                below = utility
 
 
 @kernel
