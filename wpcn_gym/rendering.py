@@ -1,7 +1,7 @@
 """Pictures of a network: its queues, batteries, active links and beam pattern."""
 
 import math
-import warnings
+import sys
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class NetworkMap:
         self.links = self.nodes[np.array(scenario.links) - 1]
         self.colours = to_rgba_array(np.resize(STREAM_COLOURS, len(scenario.streams)).tolist())
         self.figure = Figure(figsize=_SIZE_IN, dpi=_DPI, facecolor="white")
-        self.axes = self.figure.add_axes(_MAP_BOX)
+        self.axes: Any = self.figure.add_axes(_MAP_BOX)
         self.metres_per_pt = self._frame()
         points = _xy(self.nodes)
         spacing_m = np.median(KDTree(points).query(points, k=2)[0][:, 1])
@@ -131,7 +131,7 @@ class Viewer:
         self._add_legend()
         if (count := len(scenario.nodes)) <= MOST_EMPTY_BARS:
             empty = self._bar_corners(np.arange(count), np.tile([0, 1], (count, 1)))
-            self._map.axes.add_collection(PolyCollection(empty, facecolors="#EDF0F3"))
+            self._map.axes.add_collection(PolyCollection(empty, facecolors="#EDF0F3", zorder=0))
         self._canvas = FigureCanvasAgg(self._map.figure)
         self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(self._map.figure.bbox)
@@ -254,10 +254,10 @@ class _Window:
         self.is_open = True
         if self._figure.canvas.required_interactive_framework is None:
             self.close()
-            warnings.warn(
+            print(
                 "render_mode='human' needs a display and a toolkit such as Tk, so nothing will be "
                 "shown; use render_mode='rgb_array' for frames and videos",
-                stacklevel=2,
+                file=sys.stderr,
             )
             return
         axes = self._figure.add_axes((0, 0, 1, 1))
@@ -272,8 +272,9 @@ class _Window:
         self._figure.canvas.start_event_loop(self._pause_s)
 
     def close(self) -> None:
-        self.is_open = False
-        self._pyplot.close(self._figure)
+        if self.is_open:
+            self.is_open = False
+            self._pyplot.close(self._figure)
 
 
 def _ring(fraction: Any = 1.0) -> Array:
