@@ -1,0 +1,240 @@
+"""The model and EECW in plain NumPy, from the paper's equations. It shares no code with the env.
+
+Nodes count from 0. Channels are in physical units and known perfectly.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+
+class Channels(NamedTuple):
+    data: np.ndarray  # [L] |g|²
+    energy: np.ndarray  # [A, N, M] h
+    cross: np.ndarray | None = None  # [N, N] |g|² by transmitter then receiver, under sinr
+
+
+class Decision(NamedTuple):
+    energy_share: float
+    ap_power_w: np.ndarray  # [A]
+    beam: np.ndarray  # [A, M]
+    charge_limit_j: np.ndarray  # [N]
+    link_power_w: np.ndarray  # [L]
+    link_stream: np.ndarray  # [L]
+
+
+class Slot(NamedTuple):
+    queues_bits: np.ndarray
+    batteries_j: np.ndarray
+    energy_j: float
+    delivered_bits: float
+    dropped_bits: float
+
+
+def watts(dbm):
+    return 10 ** (dbm / 10) / 1000
+
+
+def principal_beam(energy_channel, weight):
+    """The top eigenvalue of Σ z·hᵀh* and the conjugate of its eigenvector, for h [N, M]."""
+    values, vectors = np.linalg.eigh((energy_channel.T * weight) @ energy_channel.conj())
+    return values[-1], vectors[:, -1].conj()
+
+
+class Model:
+    """The channels, the arrivals and one slot of physics."""
+
+    def __init__(self, scenario):
+        self.scenario = sc = scenario
+        nodes, access_points = (
+            sc.distance_scale * np.array([[*p, 0][:3] for p in points], float)
+            for points in (sc.nodes, sc.access_points)
+        )
+        self.tx, self.rx = np.array(sc.links).T - 1
+        self.source, self.sink = np.array(sc.streams).T - 1
+        self.levels_w = np.array(sc.power_levels_w)
+        self.noise_w = sc.bandwidth_hz * watts(sc.noise_dbm_per_hz)
+        self.mean_bits = sc.slot_s * np.broadcast_to(sc.arrival_rate_bps, len(self.sink))
+        self.q_inverse = stats.norm.isf(sc.block_error)
+
+        self.cross_gain = self.path_gain(np.linalg.norm(nodes[:, None] - nodes, axis=-1))
+        self.link_gain = self.cross_gain[self.tx, self.rx]
+        offset = nodes - access_points[:, None]
+        distance = np.linalg.norm(offset, axis=-1)
+        self.energy_gain = self.path_gain(distance)
+        cosine = np.divide(offset[..., 0], distance, out=0 * distance, where=distance > 0)
+        self.steering = np.exp(1j * np.pi * np.arange(sc.antennas) * cosine[..., None])
+        self.k = 10 ** (sc.rician_k_db / 10)
+        self.cap = stats.ncx2.isf(1e-9, 2, 2 * self.k) / (2 * (self.k + 1))
+
+    def path_gain(self, distance_m):
+        sc = self.scenario
+        wavelength_m = 299_792_458 / sc.carrier_hz
+        return (wavelength_m / (4 * np.pi)) ** 2 / np.maximum(
+            distance_m, 1
+        ) ** sc.path_loss_exponent
+
+    def fade(self, rng, line_of_sight):
+        """Rician entries of unit mean power, clipped at the cap."""
+        shape = line_of_sight.shape
+        scattered = (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+        entry = (np.sqrt(self.k) * line_of_sight + scattered) / np.sqrt(self.k + 1)
+        return entry * np.minimum(1, np.sqrt(self.cap) / np.abs(entry))
+
+    def draw_channels(self, rng):
+        def faded(gain):
+            return gain * np.abs(self.fade(rng, np.ones(gain.shape))) ** 2
+
+        return Channels(
+            faded(self.link_gain),
+            np.sqrt(self.energy_gain)[..., None] * self.fade(rng, self.steering),
+            faded(self.cross_gain) if self.scenario.interference == "sinr" else None,
+        )
+
+    def draw_arrivals(self, rng):
+        sc, chance = self.scenario, rng.random(len(self.sink))
+        if sc.arrivals == "bursty":
+            return self.mean_bits * sc.burst_slots * (chance < 1 / sc.burst_slots)
+        return self.mean_bits * (2 * chance if sc.arrivals == "uniform" else 1)
+
+    def rate_bps(self, snr):
+        sc, nats = self.scenario, np.log1p(snr)
+        if sc.blocklength is not None:
+            dispersion = -np.expm1(-2 * nats)  # 1 - (1 + snr)⁻²
+            nats = np.maximum(0, nats - np.sqrt(dispersion / sc.blocklength) * self.q_inverse)
+        return sc.bandwidth_hz * nats / np.log(2)
+
+    def link_rates_bps(self, channels, power_w, on_air=True):
+        """Each link's rate [L]. Under sinr, the other links that are on air interfere."""
+        noise_w = self.noise_w
+        if channels.cross is not None:
+            others = channels.cross[np.ix_(self.tx, self.rx)] * (1 - np.eye(len(self.tx)))
+            noise_w = noise_w + (power_w * on_air) @ others
+        return self.rate_bps(power_w * channels.data / noise_w)
+
+    def harvested_w(self, received_w):
+        sc, power_w = self.scenario, received_w
+        if sc.harvester == "logistic":
+            slope, midpoint = sc.logistic_slope_per_w, sc.logistic_midpoint_w
+            at_zero = 1 / (1 + np.exp(slope * midpoint))
+            sigmoid = 1 / (1 + np.exp(-slope * (received_w - midpoint)))
+            power_w = sc.logistic_saturation_w * (sigmoid - at_zero) / (1 - at_zero)
+        elif sc.harvester == "piecewise":
+            low, high = watts(sc.piecewise_sensitivity_dbm), watts(sc.piecewise_saturation_dbm)
+            power_w = sc.piecewise_efficiency * (np.clip(received_w, low, high) - low)
+        return sc.harvest_efficiency * power_w
+
+    def play(self, queues_bits, batteries_j, channels, decision, arrived_bits):
+        """Data, then energy, then arrivals."""
+        sc, power_w = self.scenario, decision.link_power_w
+        queues, batteries = queues_bits.copy(), batteries_j.copy()
+        energy_s = decision.energy_share * sc.slot_s
+        delivered = dropped = 0.0
+
+        held_bits, held_j = queues_bits[self.tx, decision.link_stream], batteries_j[self.tx]
+        rates = self.link_rates_bps(channels, power_w, (held_bits > 0) & (held_j > 0))
+        for link in np.flatnonzero((power_w > 0) & (held_bits > 0)):
+            tx, rx, stream = self.tx[link], self.rx[link], decision.link_stream[link]
+            wanted_s = sc.slot_s - energy_s
+            if rates[link] > 0:
+                wanted_s = min(wanted_s, held_bits[link] / rates[link])
+            on_air_s = min(wanted_s, held_j[link] / power_w[link])
+            sent = rates[link] * on_air_s
+            lost = rates[link] * (wanted_s - on_air_s) if sc.outage == "drop" else 0.0
+            queues[tx, stream] -= sent + lost
+            batteries[tx] -= power_w[link] * on_air_s
+            dropped += lost
+            if rx == self.sink[stream]:
+                delivered += sent
+            else:
+                queues[rx, stream] += sent
+
+        field = np.einsum("am,anm->an", decision.beam, channels.energy)
+        harvested = energy_s * self.harvested_w(decision.ap_power_w @ np.abs(field) ** 2)
+        batteries += np.minimum(harvested, decision.charge_limit_j)
+        batteries = np.minimum(batteries, sc.battery_j or np.inf)
+
+        queues[self.source, np.arange(len(self.source))] += arrived_bits
+        kept = np.minimum(queues, sc.buffer_bits or np.inf)
+        dropped += (queues - kept).sum()
+        return Slot(kept, batteries, energy_s * decision.ap_power_w.sum(), delivered, dropped)
+
+    @cached_property
+    def maximal_matchings(self):
+        """Every set of node-disjoint links to which none can be added, as rows of 0 and 1."""
+        ends = [{tx, rx} for tx, rx in zip(self.tx, self.rx, strict=True)]
+        found = [((), set())]
+        for link, pair in enumerate(ends):
+            found += [((*links, link), busy | pair) for links, busy in found if not busy & pair]
+        maximal = [links for links, busy in found if all(busy & pair for pair in ends)]
+        return np.array([np.isin(np.arange(len(ends)), links) for links in maximal], float)
+
+
+class Controller(Model):
+    """EECW, for node-exclusive links and linear harvesters."""
+
+    def __init__(self, scenario, v, alpha=2.0):
+        super().__init__(scenario)
+        sc, self.v = scenario, v
+        best = self.rate_bps(self.levels_w * self.link_gain.max() * self.cap / self.noise_w)
+        self.delta = max(np.diff(best, prepend=0) / np.diff(self.levels_w, prepend=0))
+        self.c = 2 * self.delta / (1 - 1 / alpha)
+        peak = {"uniform": 2, "constant": 1, "bursty": sc.burst_slots}[sc.arrivals]
+        self.mu_max = sc.slot_s * best[-1] + peak * self.mean_bits.max()
+        most_w = sc.ap_power_w * sc.antennas * self.energy_gain.sum(axis=0).max() * self.cap
+        self.phi_max = sc.slot_s * max(self.levels_w[-1], most_w)
+        self.u0 = max(self.phi_max * (self.c + alpha * self.delta), self.mu_max)
+
+    def imbalance(self, queues_bits, batteries_j):
+        return (queues_bits + self.u0).sum(axis=-1) - self.c * batteries_j
+
+    def link_weights(self, queues_bits, z):
+        """W [L, S]."""
+        return (z[self.tx] - z[self.rx])[:, None] + queues_bits[self.tx] - queues_bits[self.rx]
+
+    def decide(self, queues_bits, batteries_j, channels):
+        sc, z = self.scenario, self.imbalance(queues_bits, batteries_j)
+
+        weights = self.link_weights(queues_bits, z)
+        rates = self.rate_bps(np.outer(channels.data, self.levels_w) / self.noise_w)
+        utility = np.maximum(weights.max(axis=1), 0)[:, None] * rates
+        utility -= self.c * np.outer(z[self.tx], self.levels_w)
+        worth = np.maximum(utility.max(axis=1), 0)
+        matching = self.maximal_matchings[np.argmax(self.maximal_matchings @ worth)]
+        link_power_w = matching * (worth > 0) * self.levels_w[utility.argmax(axis=1)]
+        f_data = -matching @ worth
+
+        pairs = [principal_beam(h, self.c * sc.harvest_efficiency * z) for h in channels.energy]
+        values, beams = map(np.array, zip(*pairs, strict=True))
+        ap_power_w = sc.ap_power_w * (self.v < values)
+        charging = ap_power_w @ (self.v - values) <= f_data
+
+        return Decision(
+            energy_share=float(charging),
+            ap_power_w=ap_power_w * charging,
+            beam=beams,
+            charge_limit_j=(z - self.mu_max) / self.c,
+            link_power_w=link_power_w * (not charging),
+            link_stream=weights.argmax(axis=1),
+        )
+
+    def gain(self, queues_bits, batteries_j, channels, decision):
+        """-(F_d or F_e) of any decision: what EECW maximises."""
+        z, power_w = self.imbalance(queues_bits, batteries_j), decision.link_power_w
+        weights = self.link_weights(queues_bits, z)[np.arange(len(self.tx)), decision.link_stream]
+        data = weights @ self.link_rates_bps(channels, power_w) - self.c * z[self.tx] @ power_w
+        field = np.einsum("am,anm->an", decision.beam, channels.energy)
+        values = np.abs(field) ** 2 @ z * self.c * self.scenario.harvest_efficiency
+        energy = decision.ap_power_w @ (values - self.v)
+        return decision.energy_share * energy + (1 - decision.energy_share) * data
+
+    def run(self, slots, rng, queues_bits, batteries_j):
+        """Yield each slot of a run on the oracle's own random numbers."""
+        for _ in range(slots):
+            channels = self.draw_channels(rng)
+            decision = self.decide(queues_bits, batteries_j, channels)
+            slot = self.play(queues_bits, batteries_j, channels, decision, self.draw_arrivals(rng))
+            queues_bits, batteries_j = slot.queues_bits, slot.batteries_j
+            yield slot
