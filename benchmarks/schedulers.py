@@ -1,0 +1,92 @@
+"""What the greedy and bcd schedulers cost against the exact one, under EECW (section V-B).
+
+Usage: python benchmarks/schedulers.py [SCENARIO] [--slots N] [--probes N]
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+from wpcn_baselines import EECW, ScheduleProblem
+from wpcn_baselines.baseline import Rollout
+from wpcn_experiments import evaluate
+from wpcn_experiments.reports.tables import to_markdown
+from wpcn_gym import Scenario, load_scenario
+from wpcn_gym.physics.types import Array
+
+SCHEDULERS = "exact", "greedy", "bcd"
+NEVER_CHARGING_V = 1e30  # V does not enter the schedule, and at this one data wins every slot
+
+
+def utility_in(probe: Rollout, leader: Rollout) -> float:
+    """The utility of the probe's schedule for the slot that the leader is about to play."""
+    lane = probe.lane
+    for own, led in zip(lane.state, leader.lane.state, strict=True):
+        own[:] = led
+    probe.advance(1)
+    problem = ScheduleProblem(lane.net.radio, leader.lane.state.data_gain, lane.plan.offers)
+    return problem.utility(lane.control.link_power_w)
+
+
+def utility_ratios(scenario: Scenario, leader: Rollout, slots: int) -> Array:
+    """γ [schedulers, slots], over those of the leader's next slots in which any link is wanted."""
+    probes = [
+        EECW(scenario, NEVER_CHARGING_V, warm_start=False, scheduler=name).rollout()
+        for name in SCHEDULERS
+    ]
+    utilities = np.zeros((len(probes), slots))
+    for slot in range(slots):
+        utilities[:, slot] = [utility_in(probe, leader) for probe in probes]
+        leader.advance(1)
+    wanted = utilities[:, utilities[0] > 0]
+    return wanted / wanted[0]
+
+
+def microseconds_per_slot(policy: EECW, leader: Rollout, slots: int) -> float:
+    """The CPU time of a whole slot, from the leader's levels."""
+    run = policy.rollout(0, {"queues_bits": leader.queues_bits, "batteries_j": leader.batteries_j})
+    start_s = time.process_time()
+    run.advance(slots)
+    return 1e6 * (time.process_time() - start_s) / slots
+
+
+def compare_schedulers(scenario: Scenario, slots: int, probes: int) -> list[dict[str, str]]:
+    """One formatted row for each scheduler, all at EECW's default V and on the same channels."""
+    policies = [EECW(scenario, scheduler=name) for name in SCHEDULERS]
+    results = [evaluate(policy, slots=slots) for policy in policies]
+    leader = policies[0].rollout()
+    leader.advance(results[0].warmup_slots)
+    ratios = utility_ratios(scenario, leader, probes)
+    return [
+        {
+            "Interference": scenario.interference,
+            "Scheduler": policy.scheduler,
+            "Mean γ": f"{gamma.mean():.4f}",
+            "Least γ": f"{gamma.min():.2f}",
+            "Slots with γ = 1": f"{np.isclose(gamma, 1).mean():.1%}",
+            "Power (W)": f"{result.power_w:.3f} ± {result.power_w_ci[1] - result.power_w:.3f}",
+            "Backlog (Mbit)": f"{result.backlog_bits / 1e6:.1f}",
+            "Delivered": f"{result.delivered_fraction or 0:.3f}",
+            "Steady": "yes" if result.steady else "no",
+            "µs per slot": f"{microseconds_per_slot(policy, leader, slots // 4):.1f}",
+        }
+        for policy, result, gamma in zip(policies, results, ratios, strict=True)
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("scenario", nargs="?", default="paper", help="a preset or a TOML file")
+    parser.add_argument("--slots", type=int, default=200_000, help="measured in steady state")
+    parser.add_argument("--probes", type=int, default=20_000, help="slots in which γ is taken")
+    given = parser.parse_args()
+    rows = []
+    for interference in ("node_exclusive", "sinr"):
+        scenario = load_scenario(given.scenario, interference=interference)
+        rows += compare_schedulers(scenario, given.slots, given.probes)
+    print(to_markdown(rows), end="")
+
+
+if __name__ == "__main__":
+    main()
