@@ -9,8 +9,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
+from PIL import Image, ImageDraw, ImageFont
 from scipy.spatial import KDTree
 
 from wpcn_gym.network import positions_m, steering
@@ -148,11 +150,12 @@ class Viewer:
         self._show_links(control, outcome)
         self._show_queues(queues_bits)
         self._show_batteries(batteries_j)
-        self._show_figures(slot, outcome.totals[ENERGY], queues_bits.sum())
         self._canvas.restore_region(self._background)
         for artist in self._moving:
             self._map.figure.draw_artist(artist)
-        frame = np.asarray(self._canvas.buffer_rgba()).take([0, 1, 2], axis=-1)
+        image = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
+        self._write_heading(image, slot, outcome.totals[ENERGY], queues_bits.sum())
+        frame = np.array(image)
         if self._window is None:
             return frame
         self._window.show(frame)
@@ -164,7 +167,7 @@ class Viewer:
             self._window.close()
 
     def _add_moving_parts(self) -> None:
-        figure, axes, radius_pt = self._map.figure, self._map.axes, self._map.radius_pt
+        axes, radius_pt = self._map.axes, self._map.radius_pt
         self._beams = PolyCollection([], facecolors=(BEAM, 0.25), edgecolors=BEAM, linewidths=0.8)
         self._halos = LineCollection([], colors=(BEAM, 0.5), linewidths=0.5 * radius_pt)
         self._arrows = PolyCollection([], edgecolors="none")
@@ -173,9 +176,7 @@ class Viewer:
         shapes = [self._beams, self._halos, self._arrows, self._rings, self._bars]
         for shape in shapes:
             axes.add_collection(shape, autolim=False)
-        self._title = figure.text(_MAP_BOX[0], 0.96, "", fontsize=12, color=INK)
-        self._scales = figure.text(_MAP_BOX[0], 0.925, "", fontsize=9, color="#5B6770")
-        self._moving = [*shapes, self._map.masts, self._title, self._scales]
+        self._moving = [*shapes, self._map.masts]
         for artist in self._moving:
             artist.set_animated(True)
 
@@ -235,12 +236,17 @@ class Viewer:
         arcs = self._map.nodes[held, None] + 1.32 * self._map.radius_m * arcs
         self._rings.set_segments(list(_xy(arcs)))
 
-    def _show_figures(self, slot: int, energy_j: float, backlog_bits: float) -> None:
+    def _write_heading(
+        self, image: Image.Image, slot: int, energy_j: float, backlog_bits: float
+    ) -> None:
+        """With Pillow, since Matplotlib takes longer over this text than over all the rest."""
         power = _quantity(energy_j / self._scenario.slot_s, "W")
         backlog = _quantity(backlog_bits, "bit")
-        self._title.set_text(f"Slot {slot:,}     backlog {backlog}     E-AP power {power}")
         bar, ring = _quantity(self._full_bits, "bit"), _quantity(self._full_j, "J")
-        self._scales.set_text(f"A full bar is {bar} and a full ring is {ring}.")
+        title = f"Slot {slot:,}     backlog {backlog}     E-AP power {power}"
+        pen, left = ImageDraw.Draw(image), round(_MAP_BOX[0] * image.width)
+        pen.text((left, 10), title, INK, _font(17))
+        pen.text((left, 36), f"A full bar is {bar} and a full ring is {ring}.", INK, _font(12))
 
 
 class _Window:
@@ -275,6 +281,11 @@ class _Window:
         if self.is_open:
             self.is_open = False
             self._pyplot.close(self._figure)
+
+
+@cache
+def _font(size_px: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(str(findfont("DejaVu Sans")), size_px)
 
 
 def _ring(fraction: Any = 1.0) -> Array:
