@@ -105,15 +105,14 @@ def _episode(env: gym.Env, policy: Any, seed: int, start: dict[str, Any]) -> dic
     """The fields of an `EpisodeBuffer`. Actions are kept as the env reads them: clipped."""
     act = actor(policy)
     observation, info = env.reset(seed=seed, options=start)
-    observations, infos, actions, rewards, truncations = [observation], [info], [], [], []
-    while not (truncations and truncations[-1]):
+    observations, infos, actions, rewards, truncated = [observation], [info], [], [], False
+    while not truncated:
         action = act(observation.copy())
         observation, reward, _, truncated, info = env.step(action)
         actions.append(np.clip(action, -1, 1).astype(np.float32))
         observations.append(observation)
         infos.append(info)
         rewards.append(reward)
-        truncations.append(truncated)
     return {
         "seed": seed,
         "options": {key: np.asarray(levels) for key, levels in start.items()} or None,
@@ -121,7 +120,7 @@ def _episode(env: gym.Env, policy: Any, seed: int, start: dict[str, Any]) -> dic
         "actions": np.array(actions),
         "rewards": rewards,
         "terminations": [False] * len(rewards),
-        "truncations": truncations,
+        "truncations": [False] * (len(rewards) - 1) + [True],
         "infos": {key: np.array([each[key] for each in infos]) for key in info},
     }
 

@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from wpcn_agents.shipped import shipped_agents
-from wpcn_baselines import solve_bound
-from wpcn_experiments.policies import kind_of, make_policy, measure
+from wpcn_experiments.policies import bound_summary, kind_of, make_policy, measure
 from wpcn_experiments.progress import progress_bar
 from wpcn_experiments.reports.tables import flatten, to_csv
-from wpcn_experiments.runner import Job, JobResult, run_jobs
+from wpcn_experiments.runner import STORE, Job, JobResult, run_jobs
 from wpcn_experiments.sweep_file import Case, Contender, Sweep
-from wpcn_gym import InputError, Scenario
+from wpcn_gym import InputError
 from wpcn_gym.errors import import_extra
 from wpcn_gym.files import PathLike, claim_folder, read_json, write_atomic, write_json
 
@@ -45,7 +44,9 @@ def run_sweep(
     runs = list(itertools.product(sweep.cases, sweep.contenders, sweep.options, sweep.seeds))
     contents = {source: _contents(source) for source in {each.source for each in sweep.contenders}}
     bounds = {
-        case.scenario: Job(f"bound of {case.name}", bound_job, {"scenario": dict(case.scenario)})
+        case.scenario: Job(
+            f"bound of {case.name}", bound_summary, {"scenario": dict(case.scenario)}
+        )
         for case in sweep.cases
     }
     jobs = [_job(sweep.home, contents[run[1].source], *run) for run in runs]
@@ -54,7 +55,7 @@ def run_sweep(
 
     results = run_jobs(
         [*bounds.values(), *jobs],
-        store=folder / "jobs",
+        store=folder / STORE,
         workers=workers,
         ray_address=ray_address,
         description="Sweeping",
@@ -71,11 +72,6 @@ def run_sweep(
     _write_table(folder, rows, parquet)
     write_json(folder / MARKER, *_FORMAT, {"table_of": identity})
     return rows
-
-
-def bound_job(scenario: dict[str, Any]) -> dict[str, Any]:
-    """The bound of a scenario, from plain data."""
-    return solve_bound(Scenario(**scenario)).summary()
 
 
 def measure_job(home: str | None, contents: str, **arguments: Any) -> dict[str, Any]:

@@ -45,7 +45,8 @@ class WPCNParallelEnv(ParallelEnv):
         self.render_mode, self.state_space = env.render_mode, env.observations.space
         seen = _observed_places(env.network, env.observations.fields)
         decided = _decided_places(env.network, env.actions.fields)
-        self.possible_agents, self.agents = list(seen), []
+        self.possible_agents = list(seen)
+        self.agents: list[str] = []
         self.observation_fields, self._seen = _laid_out(seen)
         self.action_fields, self._decided = _laid_out(decided)
         self.observation_spaces = _spaces(env.observations.space, self._seen)

@@ -52,10 +52,8 @@ def _flat_row(row: Mapping[str, Any]) -> dict[str, Any]:
 
 def to_csv(rows: Rows) -> str:
     """The flattened rows. Text that a spreadsheet would take for a formula gets a leading '."""
-    flat, text = flatten(rows), io.StringIO()
-    if flat:
-        lines = [flat[0].keys(), *(row.values() for row in flat)]
-        csv.writer(text, lineterminator="\n").writerows(map(_inert, line) for line in lines)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, line) for line in _lines(rows))
     return text.getvalue()
 
 
@@ -105,7 +103,10 @@ def one_line(value: object) -> str:
 
 
 def _cells(rows: Rows) -> list[list[str]]:
+    return [["" if cell is None else one_line(cell) for cell in line] for line in _lines(rows)]
+
+
+def _lines(rows: Rows) -> list[list[Any]]:
     """The header, then each row."""
     flat = flatten(rows)
-    lines = [flat[0].keys(), *(row.values() for row in flat)] if flat else []
-    return [["" if cell is None else one_line(cell) for cell in line] for line in lines]
+    return [list(flat[0]), *(list(row.values()) for row in flat)] if flat else []
