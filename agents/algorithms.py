@@ -38,7 +38,7 @@ def make_model(settings: Settings) -> PPO | SAC:
             n_epochs=3,
             gamma=0.9,
             gae_lambda=0.8,
-            learning_rate=2e-3,
+            learning_rate=3e-3,
             vf_coef=0.1,
             policy_kwargs={"width": settings.width},
             **common,

@@ -32,15 +32,18 @@ class Description(NamedTuple):
         trained = self.settings.scenario
         return [k for k, value in scenario if k != "node_names" and getattr(trained, k) != value]
 
-    def obstacles(self, scenario: Scenario) -> list[str]:
-        """Those of the differences that change what its inputs and outputs mean."""
-        if self.settings.algorithm == "structured":
-            return []
-        trained = self.settings.scenario
+    def check_fit(self, scenario: Scenario) -> None:
+        """Refuse a scenario on which the agent's inputs and outputs would mean other things."""
+        trained, keys = self.settings.scenario, self.differences(scenario)
         fixed = ["links", "streams", "interference", "power_levels_w"]
         fixed += ["antennas"] * (self.settings.observation == "full")
-        resized = [k for k in ("nodes", "access_points") if len(getattr(trained, k)) != len(getattr(scenario, k))]
-        return resized + [key for key in self.differences(scenario) if key in fixed]
+        for key in ("nodes", "access_points"):
+            fixed += [key] * (len(getattr(trained, key)) != len(getattr(scenario, key)))
+        if self.settings.algorithm != "structured" and (other := [k for k in keys if k in fixed]):
+            raise InputError(
+                f"the agent {self.folder.name} does not fit this scenario: "
+                f"it was trained with other {', '.join(other)}"
+            )
 
 
 def weights_path(folder: Path, sha256: str) -> Path:

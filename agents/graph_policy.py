@@ -11,7 +11,7 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from wpcn_agents.steering import ACTIVE, FEATURES, NEXT, OUTPUTS
+from wpcn_agents.steering import ACTIVE, FEATURES, NEXT, OUTPUTS, TIGHTNESS
 
 
 class GraphNetwork(nn.Module):
@@ -40,7 +40,7 @@ class GraphNetwork(nn.Module):
 
 
 class GraphPolicy(BasePolicy):
-    """Gaussian outputs for each queue. Only queues that bits pass through explore and learn."""
+    """Gaussian outputs for each queue. Only those that have an effect explore and learn."""
 
     def __init__(
         self,
@@ -52,12 +52,12 @@ class GraphPolicy(BasePolicy):
     ) -> None:
         super().__init__(observation_space, action_space)
         self.network = GraphNetwork(width)
-        self.log_std = nn.Parameter(torch.full((OUTPUTS,), -1.0))
+        self.log_std = nn.Parameter(torch.full((OUTPUTS,), -0.8))
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         mean, values = self.network(obs)
-        spread = 0.0 if deterministic else self.log_std.exp() * obs[..., ACTIVE, None]
+        spread = 0.0 if deterministic else self.log_std.exp() * _in_play(obs)
         actions = mean + spread * torch.randn_like(mean)
         return actions.flatten(1), values.sum(1), self._log_prob(obs, mean, actions)
 
@@ -73,4 +73,11 @@ class GraphPolicy(BasePolicy):
 
     def _log_prob(self, obs: Tensor, mean: Tensor, actions: Tensor) -> Tensor:
         density = -0.5 * ((actions - mean) / self.log_std.exp()) ** 2 - self.log_std
-        return (density.sum(-1) * obs[..., ACTIVE]).sum(-1)
+        return (density * _in_play(obs)).sum((1, 2))
+
+
+def _in_play(graph: Tensor) -> Tensor:
+    """Which outputs [B, Q, O] have any effect: those of busy queues, and of tight batteries."""
+    busy = graph[..., ACTIVE]
+    tight = busy * (graph[..., TIGHTNESS] > 0.05)
+    return torch.stack([busy, busy, tight, tight], -1)

@@ -6,13 +6,13 @@ meet the same channels and arrivals, and each is scored against the others of it
 cancels the luck of the draw and, as their actions are independent, adds no bias.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from wpcn_agents.settings import DROP_PENALTY, URGENCIES
 from wpcn_agents.steering import (
     FEATURES,
     OUTPUT_LIMIT,
@@ -22,7 +22,6 @@ from wpcn_agents.steering import (
     set_prices,
 )
 from wpcn_agents.vec_env import BatchedVecEnv
-from wpcn_agents.settings import DROP_PENALTY, URGENCIES
 from wpcn_baselines import Priced
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array
@@ -36,8 +35,7 @@ class PriceVecEnv(BatchedVecEnv):
     def __init__(self, scenarios: Sequence[Scenario], num_envs: int, hold_slots: int) -> None:
         self._steerings = [Steering(Priced(scenario)) for scenario in scenarios]
         self._hold_slots = hold_slots
-        self._lanes: list[_TrainingLane] = []
-        self._generator = np.random.default_rng()
+        self._groups: list[_Group] = []
         queues = len(scenarios[0].nodes) * len(scenarios[0].streams)
         super().__init__(
             num_envs,
@@ -46,62 +44,66 @@ class PriceVecEnv(BatchedVecEnv):
         )
 
     def reset(self) -> Array:
-        if self._seeds[0] is not None:
-            self._generator = np.random.default_rng(self._seeds)
-        self._reset_seeds()
         generator, groups = self._generator, self.num_envs // GROUP
         low, high = URGENCIES
         urgencies = low * (high / low) ** ((np.arange(groups) + generator.random()) / groups)
         order = np.resize(generator.permutation(len(self._steerings)), groups)
         seeds = generator.integers(2**63, size=groups).tolist()
-        self._lanes = [
-            _TrainingLane(self._steerings[which], float(urgency), seed)
+        self._groups = [
+            _Group(self._steerings[which], float(urgency), seed)
             for which, urgency, seed in zip(order, urgencies, seeds, strict=True)
-            for _ in range(GROUP)
         ]
-        return np.array([lane.features() for lane in self._lanes])
+        return self._observe()
 
     def step_wait(self) -> VecEnvStepReturn:
-        pairs = zip(self._lanes, self._actions, strict=True)
-        costs = np.reshape([lane.play(action, self._hold_slots) for lane, action in pairs], (-1, GROUP))
-        others = (costs.sum(axis=1, keepdims=True) - costs) / (GROUP - 1)
-        observations = np.array([lane.features() for lane in self._lanes])
-        never = np.zeros(self.num_envs, bool)
-        return observations, (others - costs).ravel(), never, [{} for _ in self._lanes]
+        outputs = self._actions.reshape(len(self._groups), GROUP, -1, OUTPUTS)
+        pairs = zip(self._groups, outputs, strict=True)
+        rewards = np.concatenate([group.play(each, self._hold_slots) for group, each in pairs])
+        return self._observe(), rewards, np.zeros(self.num_envs, bool), [{} for _ in rewards]
+
+    def _observe(self) -> Array:
+        return np.array([features for group in self._groups for features in group.features()])
 
 
-class _TrainingLane:
+class _Group:
+    """Lanes on one network, with one urgency and one seed."""
+
     def __init__(self, steering: Steering, urgency: float, seed: int) -> None:
-        policy = steering.policy
-        net = policy.net
-        self._run = policy.rollout(seed)
-        self._dial = steering.dial(self._run.lane, urgency)
-        self._base = base = self._dial.contents.untouched
+        self._policy = policy = steering.policy
+        self._runs = policy.rollouts([seed] * GROUP)
+        self._dials = [steering.dial(run.lane, urgency) for run in self._runs.runs]
+        self._base = self._dials[0].contents.untouched
         self._backlog_weight = urgency * policy.hop_price
+        self._margin, self._steps = self._base.margin.copy(), 0
+        # Both the gains and the noise grow with urgency; this keeps the groups comparable.
+        self._unit_j = urgency**0.25 * policy.delivery_price * policy.net.traffic.mean_bits.sum()
 
-        self._bit_price = policy.route_prices(base.margin)
-        at_sources = self._bit_price[net.traffic.source, np.arange(len(net.traffic.sink))]
-        self._drop_price = DROP_PENALTY * at_sources.mean()
-        self._unit_j = math.sqrt(urgency) * float(at_sources @ net.traffic.mean_bits)
-        self._worth_j = self._worth()
+    def features(self) -> list[Array]:
+        for dial in self._dials:
+            read_features(dial.handle)
+        return [dial.contents.features for dial in self._dials]
 
-    def features(self) -> Array:
-        read_features(self._dial.handle)
-        return self._dial.contents.features
-
-    def play(self, action: Array, slots: int) -> float:
-        """The cost per slot under these outputs, in units that suit the lane's urgency."""
-        self._dial.contents.outputs[:] = action.reshape(-1, OUTPUTS)
-        set_prices(self._dial.handle)
-        totals = self._run.advance(slots)
-        before, self._worth_j = self._worth_j, self._worth()
+    def play(self, outputs: Array, slots: int) -> Array:
+        """Each lane's reward: the others' mean cost per slot, less its own."""
+        for dial, own in zip(self._dials, outputs, strict=True):
+            dial.contents.outputs[:] = own
+            set_prices(dial.handle)
+        # At the optimum a bit's true cost to go is its price, so bits are valued at the agent's
+        # recent mean prices. The short horizon then pulls no way of its own.
+        self._steps += 1
+        margin = np.mean([dial.contents.tariff.margin for dial in self._dials], axis=0)
+        self._margin += (margin - self._margin) / min(self._steps, 30)
+        bit_price = self._policy.route_prices(self._margin)
+        before_j = self._worth_j(bit_price)
+        totals = self._runs.advance(slots).T
         cost_j = totals[ENERGY] + self._backlog_weight * totals[BACKLOG]
-        cost_j += self._drop_price * totals[DROPPED] + before - self._worth_j
-        return cost_j / (slots * self._unit_j)
+        cost_j += DROP_PENALTY * self._policy.delivery_price * totals[DROPPED]
+        cost_j += before_j - self._worth_j(bit_price)
+        return (cost_j.mean() - cost_j) * GROUP / (GROUP - 1) / (slots * self._unit_j)
 
-    def _worth(self) -> float:
+    def _worth_j(self, bit_price: Array) -> Array:
         """Stored joules at their falling price, less what the queued bits will cost to deliver."""
-        base, state = self._base, self._run.lane.state
-        held_j = np.minimum(state.batteries_j, base.joule / base.joule_slope)
-        stored = held_j @ (base.joule - 0.5 * base.joule_slope * held_j)
-        return float(stored - np.vdot(self._bit_price, state.queues_bits))
+        base = self._base
+        held_j = np.minimum(self._runs.batteries_j, base.joule / base.joule_slope)
+        stored_j = (held_j * (base.joule - 0.5 * base.joule_slope * held_j)).sum(axis=1)
+        return stored_j - (bit_price * self._runs.queues_bits).sum(axis=(1, 2))

@@ -38,7 +38,9 @@ def make_settings(algorithm: str, scenario: Scenario, **chosen: Any) -> Settings
         raise unknown("algorithm", algorithm, DEFAULT_STEPS)
     structured = algorithm == "structured"
     chosen = {key: value for key, value in chosen.items() if value is not None}
-    idle = ("observation", "reward", "backlog_weight") if structured else ("hold_slots", "generated")
+    idle = (
+        ("observation", "reward", "backlog_weight") if structured else ("hold_slots", "generated")
+    )
     for key in chosen:
         if key not in Settings.model_fields:
             raise unknown("training setting", key, Settings.model_fields)

@@ -22,6 +22,7 @@ from wpcn_gym.physics.arrivals import peak_bits
 from wpcn_gym.physics.types import Array, Network, State
 
 NEXT, ACTIVE = range(2)  # the first two columns: the next queue's row, and whether bits pass here
+TIGHTNESS = 11  # the column that says how much the battery needs managing
 FEATURES = 16
 OUTPUTS = 4
 OUTPUT_LIMIT = 4.0
@@ -64,7 +65,9 @@ class Steering:
         policy, net, slot_bits = self.policy, self.policy.net, self.policy.rough.slot_bits
         untouched = policy.own()
         untouched.margin[:] = 2 * math.sqrt(urgency) * policy.hop_price
-        untouched.bit_slope[:] = 0.5 * urgency * policy.hop_price / slot_bits
+        # With finite buffers, a full one adds at least half a typical hop to its price.
+        steepness = max(0.25 * urgency / slot_bits, 0.5 / net.storage.buffer_bits)
+        untouched.bit_slope[:] = steepness * policy.hop_price
         queues = untouched.margin.size
         contents = Dial(
             net=net,

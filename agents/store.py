@@ -45,11 +45,7 @@ def load_agent(
     """
     found = describe(name_or_folder)
     scenario = found.settings.scenario if scenario is None else scenario_of(scenario)
-    if obstacles := found.obstacles(scenario):
-        raise InputError(
-            f"the agent {name_or_folder} does not fit this scenario: "
-            f"it was trained with other {', '.join(obstacles)}"
-        )
+    found.check_fit(scenario)
     if differences := found.differences(scenario):
         warnings.warn(
             f"the agent {name_or_folder} was trained on another scenario, "

@@ -48,7 +48,9 @@ class Trainer:
     def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
         """Run one stage, counted from 0. `on_step` is told the steps done so far."""
         model = self.model
-        model.set_random_seed(int(np.random.SeedSequence([self.settings.seed, stage]).generate_state(1)[0]))
+        model.set_random_seed(
+            int(np.random.SeedSequence([self.settings.seed, stage]).generate_state(1)[0])
+        )
         model._last_obs = None  # which makes `learn` reset the envs
         if self.settings.algorithm == "structured":
             rate = self._first_rate * (1 - stage / self.stages)
@@ -109,14 +111,25 @@ class Trainer:
         model = self.model
         if isinstance(model, SAC) and model.ent_coef_optimizer is not None:
             entropy = model.ent_coef_optimizer
-            return {"actor": model.actor.optimizer, "critic": model.critic.optimizer, "entropy": entropy}
+            return {
+                "actor": model.actor.optimizer,
+                "critic": model.critic.optimizer,
+                "entropy": entropy,
+            }
         return {"optimizer": model.policy.optimizer}
 
     def _numbers(self) -> list[tuple[object, str, type]]:
         """The plain numbers of the state: where each lives, and its type."""
         model = self.model
-        numbers: list[tuple[object, str, type]] = [(model, "num_timesteps", int), (model, "_n_updates", int)]
+        numbers: list[tuple[object, str, type]] = [
+            (model, "num_timesteps", int),
+            (model, "_n_updates", int),
+        ]
         if isinstance(model, SAC):
-            return [*numbers, (model.replay_buffer, "pos", int), (model.replay_buffer, "full", bool)]
+            return [
+                *numbers,
+                (model.replay_buffer, "pos", int),
+                (model.replay_buffer, "full", bool),
+            ]
         returns = getattr(model.get_vec_normalize_env(), "ret_rms", None)
         return numbers + [(returns, name, np.float64) for name in ("mean", "var", "count")]

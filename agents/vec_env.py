@@ -22,10 +22,12 @@ class BatchedVecEnv(VecEnv):
     def __init__(self, num_envs: int, observation_space: Space, action_space: Space) -> None:
         super().__init__(num_envs, observation_space, action_space)
         self._actions = np.zeros(0)
+        self._generator = np.random.default_rng()
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Spawn a seed for each env, so that runs seeded 0 and 1 share none."""
         self._seeds = np.random.SeedSequence(seed).generate_state(self.num_envs, np.uint64).tolist()
+        self._generator = np.random.default_rng(seed)
         return self._seeds
 
     def step_async(self, actions: Array) -> None:
@@ -76,14 +78,11 @@ class WPCNVecEnv(BatchedVecEnv):
         )
         self.scenario = self.env.scenario
         self._stagger_slots = max_episode_steps if stagger else 1
-        self._phases = np.random.default_rng()
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
 
     def reset(self) -> Array:
-        if self._seeds[0] is not None:
-            self._phases = np.random.default_rng(self._seeds)
         observations, _ = self.env.reset(seed=self._seeds, options=self._options[0])
-        self.env.elapsed_slots[:] = self._phases.integers(self._stagger_slots, size=self.num_envs)
+        self.env.elapsed_slots[:] = self._generator.integers(0, self._stagger_slots, self.num_envs)
         self._reset_seeds()
         self._reset_options()
         return observations

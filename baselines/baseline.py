@@ -27,6 +27,8 @@ from wpcn_gym.physics.slot import restart
 from wpcn_gym.physics.types import TOTALS, Array, Network, State, Workspace
 from wpcn_gym.prices import rough_prices
 
+Start = Mapping[str, Any] | None  # options for `env.reset`; None leaves them to the policy
+
 
 def scenario_of(source: Any) -> Scenario:
     """The scenario of an env, a vector env, a preset's name, a file or a `Scenario`."""
@@ -89,13 +91,14 @@ class Baseline:
             actions[i] = lane.contents.port.action
         return actions.reshape(*observations.shape[:-1], -1), None
 
-    def rollout(self, seed: int = 0, start: Mapping[str, Any] | None = None) -> "Rollout":
+    def rollout(self, seed: int = 0, start: Start = None) -> "Rollout":
         """A compiled run on the random numbers of `env.reset(seed=seed, options=start)`."""
         return Rollout(self, seed, start)
 
-    def rollouts(self, seeds: Sequence[int], start: Mapping[str, Any] | None = None) -> "Rollouts":
-        """One rollout for each seed, advancing together."""
-        return Rollouts([self.rollout(seed, start) for seed in seeds])
+    def rollouts(self, seeds: Sequence[int], starts: Sequence[Start] | None = None) -> "Rollouts":
+        """One rollout for each seed and start, advancing together."""
+        pairs = zip(seeds, starts or [None] * len(seeds), strict=True)
+        return Rollouts([self.rollout(seed, start) for seed, start in pairs])
 
     def new_lane(self) -> Bundle[Lane]:
         """An empty network under this controller."""
@@ -128,7 +131,7 @@ class Baseline:
 class Rollout:
     """One run of a baseline, with no Python between its slots."""
 
-    def __init__(self, policy: Baseline, seed: int, start: Mapping[str, Any] | None) -> None:
+    def __init__(self, policy: Baseline, seed: int, start: Start) -> None:
         self._policy, self._bundle = policy, policy.new_lane()
         self.lane = lane = self._bundle.contents
         levels = starting_levels(lane.net, policy.start() if start is None else start)

@@ -150,7 +150,9 @@ def _decide(lane: Lane) -> bool:
 
 
 @kernel
-def _count_what_came(source: Array, state: State, charge_limit_j: Array, counters: Counters) -> None:
+def _count_what_came(
+    source: Array, state: State, charge_limit_j: Array, counters: Counters
+) -> None:
     """Add the last slot's arrivals and harvest; in a first slot, start from the real levels."""
     for n in range(len(state.batteries_j)):
         if state.clock[SLOT] == 0:

@@ -50,6 +50,7 @@ class Priced(Baseline):
         battery_slots: How many slots of a beam of its own take a node's joule price from its
             rough value to zero. Capped so that this fits the battery.
         reserve: The battery level at which a joule has the bound's price, in units of that fall.
+            By default 1.5, or 0.4 where batteries are finite and the fall must be steep.
         joule_price: Prices [N] to use in place of the bound's.
     """
 
@@ -63,7 +64,7 @@ class Priced(Baseline):
         *,
         margin: float = 0.01,
         battery_slots: float = 2000.0,
-        reserve: float = 1.5,
+        reserve: float | None = None,
         joule_price: Array | None = None,
         scheduler: str | Scheduler = "auto",
     ) -> None:
@@ -73,6 +74,8 @@ class Priced(Baseline):
         self.queue_bits = check_number("queue_bits", queue_bits, 1e-9)
         self.margin = check_number("margin", margin, 1e-9)
         slots = check_number("battery_slots", battery_slots, 1e-9)
+        if reserve is None:
+            reserve = 1.5 if self.scenario.battery_j is None else 0.4
         self.reserve = check_number("reserve", reserve, 1e-9)
         fitting_j = net.storage.battery_j / (self.reserve + 1)
         self.battery_scale_j = np.minimum(slots * self.own_beam_j, fitting_j)
@@ -83,6 +86,9 @@ class Priced(Baseline):
         sender_price = np.maximum(self.joule_price, FLOOR * rough.joule)[net.radio.tx]
         self.link_price = sender_price * self.link_j_per_bit
         self.hop_price = float(np.average(self.link_price, weights=self.flows_bps.sum(1) + 1e-30))
+        streams = np.arange(len(net.traffic.source))
+        at_sources = self.route_prices(np.zeros(rough.bit.shape))[net.traffic.source, streams]
+        self.delivery_price = float(at_sources.mean())
 
     def route_prices(self, margin: Array) -> Array:
         """Each queue's price [N, S] at the nominal joule prices and these margins; 0 if cut off."""
@@ -120,7 +126,9 @@ def _nominal_joule_price(scenario: Scenario) -> Array:
     price = optimal_prices(scenario).joule
     if scenario.harvester == "linear":
         return price
-    run = Priced(scenario, margin=0.1, battery_slots=300, reserve=5, joule_price=price).rollout(2**42)
+    run = Priced(scenario, margin=0.1, battery_slots=300, reserve=5, joule_price=price).rollout(
+        2**42
+    )
     seen = []
     for _ in range(200):
         run.advance(300)

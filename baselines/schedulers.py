@@ -41,7 +41,9 @@ class ScheduleProblem:
             )
         ends = np.concatenate([radio.tx[power_w > 0], radio.rx[power_w > 0]])
         if len(set(ends)) < len(ends):
-            raise InputError(f"the scheduler put two links on node {np.bincount(ends).argmax() + 1}")
+            raise InputError(
+                f"the scheduler put two links on node {np.bincount(ends).argmax() + 1}"
+            )
         return np.where(self.offers.utility > 0, power_w, 0.0)
 
 

@@ -10,7 +10,12 @@ if TYPE_CHECKING:
 
 __all__ = ["Evaluation", "compare", "evaluate", "train"]
 
-_HOMES = {"Evaluation": "evaluation", "evaluate": "evaluation", "compare": "comparison", "train": "training"}
+_HOMES = {
+    "Evaluation": "evaluation",
+    "evaluate": "evaluation",
+    "compare": "comparison",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from wpcn_baselines.baseline import scenario_of
-from wpcn_experiments.evaluation import _scenario_for
+from wpcn_experiments.evaluation import scenario_for
 from wpcn_experiments.policies import make_policy
 from wpcn_experiments.progress import progress_bar
 from wpcn_experiments.runs import actor, observation_mode
@@ -58,7 +58,7 @@ def export_minari(
     name = policy if isinstance(policy, str) else type(policy).__name__
     if isinstance(policy, str):
         policy = make_policy(policy, scenario_of(scenario))
-    scenario, _ = _scenario_for(policy, scenario)
+    scenario, _ = scenario_for(policy, scenario)
     if start is None:
         start = policy.start() if hasattr(policy, "start") else {}
     env = gym.make(

@@ -91,7 +91,7 @@ def evaluate(
         observation: The mode that the policy takes. By default it is read from the policy.
         start: Options for `reset`. By default the policy's own choice, or empty.
     """
-    scenario, compiled = _scenario_for(policy, scenario)
+    scenario, compiled = scenario_for(policy, scenario)
     if runs is None:
         runs = BATCHED_RUNS if hasattr(policy, "observation_space") and not compiled else 1
     runs, seed = check_count("runs", runs, 1, 4096), check_count("seed", seed, 0)
@@ -101,7 +101,7 @@ def evaluate(
     budget = check_count("max_warmup", budget, 0) if warmup is None else 0
     discarded = min(2 * size, budget) if warmup is None else check_count("warmup", warmup, 0)
 
-    running = open_runs(policy, scenario, seed, runs, observation, start)
+    running = open_runs(policy, scenario, seed, [start] * runs, observation)
     net = build_network(scenario)
     prices = rough_prices(net)
 
@@ -131,7 +131,7 @@ def evaluate(
     )
 
 
-def _scenario_for(policy: Any, source: Any) -> tuple[Scenario, bool]:
+def scenario_for(policy: Any, source: Any) -> tuple[Scenario, bool]:
     """The scenario to run on, and whether the policy has compiled rollouts for it."""
     own = getattr(policy, "scenario", None)
     if source is None and own is None:

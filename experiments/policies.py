@@ -1,22 +1,23 @@
 """Policies by name: a baseline, a shipped agent, a run folder or `module:object`."""
 
 import importlib
-import inspect
 import os
 import re
 import sys
 from pathlib import Path
 from typing import Any
 
+from wpcn_agents.description import describe
 from wpcn_agents.shipped import shipped_agents
 from wpcn_baselines import BASELINES, make_baseline, solve_bound
 from wpcn_experiments.evaluation import evaluate
+from wpcn_experiments.runs import actor
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.errors import unknown
 
 
 def kind_of(name: str) -> str:
-    """Whether a name is that of a "baseline", an "agent" or a "module" object. Nothing is loaded."""
+    """Whether a name is that of a "baseline", an "agent" or a "module" object."""
     if name in BASELINES:
         return "baseline"
     if name in shipped_agents() or Path(name).is_dir():
@@ -26,6 +27,14 @@ def kind_of(name: str) -> str:
     if os.sep in name:
         raise InputError(f"there is no run folder {name}")
     raise unknown("policy", name, [*BASELINES, *shipped_agents()])
+
+
+def check_policy(name: str, scenario: Scenario) -> None:
+    """Refuse a name that stands for no policy, or for an agent that cannot act on `scenario`."""
+    if (kind := kind_of(name)) == "agent":
+        describe(name).check_fit(scenario)
+    elif kind == "module":
+        actor(_import_object(name))
 
 
 def make_policy(name: str, scenario: Scenario, /, **settings: Any) -> Any:
@@ -41,7 +50,7 @@ def make_policy(name: str, scenario: Scenario, /, **settings: Any) -> Any:
 
         return load_agent(name, scenario, **settings)
     found = _import_object(name)
-    if inspect.isclass(found):
+    if isinstance(found, type):
         return found(scenario, **settings)
     if settings:
         raise InputError(f"{name} takes no settings; got {', '.join(settings)}")
@@ -56,7 +65,8 @@ def measure(
     `options` go to `evaluate`.
     """
     built = Scenario(**scenario)
-    made = make_policy(policy, built, **settings)
+    seeded = {"seed": options.get("seed", 0)} if policy == "random" else {}
+    made = make_policy(policy, built, **seeded | settings)
     return {
         "policy": policy,
         "settings": settings,

@@ -14,10 +14,11 @@ from wpcn_experiments.local_pool import run_locally
 from wpcn_experiments.progress import progress_bar
 from wpcn_experiments.ray_pool import run_on_ray
 from wpcn_gym.errors import InputError, check_count
-from wpcn_gym.files import claim_folder, read_json, write_json
+from wpcn_gym.files import PathLike, claim_folder, read_json, write_json
 
-__all__ = ["Job", "JobResult", "run_jobs"]
+__all__ = ["STORE", "Job", "JobResult", "claim_store", "run_jobs"]
 
+STORE = "jobs"  # the folder, among a command's results, that keeps its finished jobs
 _FORMAT = "wpcn-job", 1
 
 
@@ -60,6 +61,17 @@ def run_jobs(
                 note = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
                 bar.update(completed=len(replies) - len(saved), note=note)
     return [JobResult(job, *replies[key], reused=key in saved) for key, job in keyed]
+
+
+def claim_store(out: PathLike, overwrite: bool, resume: bool) -> Path:
+    """The folder for a command's results. Without `resume`, its saved jobs are forgotten."""
+    if resume and not Path(out, STORE).expanduser().is_dir():
+        raise InputError(f"there is nothing to resume in {out}")
+    folder = claim_folder(out, overwrite or resume)
+    if not resume:
+        for saved in (folder / STORE).glob("[0-9a-f]" * 32 + ".json"):
+            saved.unlink()
+    return folder
 
 
 def _run(

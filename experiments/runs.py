@@ -1,11 +1,12 @@
 """Long runs of any policy: compiled where the policy offers that, else through the vector env."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
+from wpcn_baselines.baseline import Start
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.network import build_network
 from wpcn_gym.observation import MODES, Observations
@@ -15,7 +16,7 @@ from wpcn_gym.vector_env import WPCNVectorEnv
 
 
 class Runs(Protocol):
-    """R independent runs. A policy gives its own through a method `rollouts(seeds, start)`."""
+    """R independent runs. A policy gives its own through a method `rollouts(seeds, starts)`."""
 
     @property
     def queues_bits(self) -> Array:
@@ -33,16 +34,16 @@ def open_runs(
     policy: Any,
     scenario: Scenario,
     seed: int,
-    count: int,
+    starts: Sequence[Start],
     observation: str | None = None,
-    start: Mapping[str, Any] | None = None,
 ) -> Runs:
-    """`count` runs of a policy. The first has `seed`, and the others' seeds are spawned from it."""
-    seeds = [seed, *np.random.SeedSequence(seed).generate_state(count - 1, np.uint64).tolist()]
+    """A run from each start. The first has `seed`, and the others' seeds are spawned from it."""
+    spawned = np.random.SeedSequence(seed).generate_state(len(starts) - 1, np.uint64)
+    seeds = [seed, *spawned.tolist()]
     if hasattr(policy, "rollouts"):
-        return policy.rollouts(seeds, start)
+        return policy.rollouts(seeds, starts)
     mode = observation or observation_mode(policy, scenario)
-    return SteppedRuns(policy, scenario, seeds, mode, start)
+    return SteppedRuns(policy, scenario, seeds, mode, starts)
 
 
 def actor(policy: Any) -> Callable[[Array], Array]:
@@ -93,13 +94,15 @@ class SteppedRuns:
         scenario: Scenario,
         seeds: Sequence[int],
         observation: str,
-        start: Mapping[str, Any] | None,
+        starts: Sequence[Start],
     ) -> None:
         self._act = actor(policy)
         self._env = WPCNVectorEnv(
             len(seeds), scenario, observation=observation, reward="cost", max_episode_steps=None
         )
-        self._observations, _ = self._env.reset(seed=seeds, options=dict(start or {}))
+        for mask, start in zip(np.eye(len(seeds), dtype=bool), starts, strict=True):
+            options = {**(start or {}), "reset_mask": mask}
+            self._observations, _ = self._env.reset(seed=seeds, options=options)
 
     @property
     def queues_bits(self) -> Array:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from wpcn_agents.settings import DROP_PENALTY
 from wpcn_baselines import Priced
 from wpcn_experiments.runs import open_runs
@@ -20,6 +18,11 @@ def backlog_weight(scenario: Scenario, urgency: float) -> float:
     return urgency * Priced(scenario).hop_price
 
 
+def drop_price(scenario: Scenario) -> float:
+    """What a dropped bit costs, in joules: many times its delivery."""
+    return DROP_PENALTY * Priced(scenario).delivery_price
+
+
 def score(
     policy: Any, scenario: Scenario, weight: float, slots: int, seed: int, runs: int = 1
 ) -> dict[str, float]:
@@ -31,17 +34,15 @@ def score(
     """
     reference, each = Priced(scenario), max(slots // runs, 1)
     bit_price = reference.route_prices(reference.own().margin)
-    running = open_runs(policy, scenario, seed, runs)
+    running = open_runs(policy, scenario, seed, [None] * runs)
     running.advance(each // 5)
     queues, batteries = running.queues_bits, running.batteries_j
     totals = running.advance(each).sum(axis=0)
     saved_j = (reference.joule_price * (running.batteries_j - batteries)).sum()
     saved_j -= (bit_price * (running.queues_bits - queues)).sum()
     piled_up = max(0.995 * totals[ARRIVED] - totals[DELIVERED] - totals[DROPPED], 0.0)
-    sources = np.array(scenario.streams)[:, 0] - 1
-    delivery_j = bit_price[sources, np.arange(len(sources))].mean()
     cost_j = totals[ENERGY] - min(saved_j, 0.01 * totals[ENERGY]) + weight * totals[BACKLOG]
-    cost_j += DROP_PENALTY * delivery_j * (totals[DROPPED] + piled_up)
+    cost_j += drop_price(scenario) * (totals[DROPPED] + piled_up)
     seconds = each * runs * scenario.slot_s
     return {
         "cost_w": float(cost_j / seconds),

@@ -1,12 +1,15 @@
 """Tuning a baseline's settings for a scenario and a backlog weight, on seeds of its own."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from wpcn_baselines import Placeholder, Priced, make_baseline, optimal_prices
+from wpcn_baselines import Placeholder, Priced, make_baseline
+from wpcn_experiments.runner import Job
 from wpcn_experiments.scoring import TUNING_SEED, backlog_weight, score
 from wpcn_gym import Scenario
+
+TUNABLE = ("priced", "placeholder", "placeholder-online", "backpressure", "harvest-then-transmit")
 
 Settings = dict[str, float]
 
@@ -16,16 +19,28 @@ def first_guess(name: str, scenario: Scenario, urgency: float) -> Settings:
     reference = Priced(scenario)
     slot_bits, root = reference.rough.slot_bits, math.sqrt(urgency)
     if name == "priced":
-        storage = {"reserve": 0.7} if scenario.battery_j is not None else {}
-        return {"queue_bits": 2 * slot_bits / urgency, "margin": 1.5 * root} | storage
+        storage = {"reserve": reference.reserve} if scenario.battery_j is not None else {}
+        return {"queue_bits": 10 * slot_bits / urgency, "margin": 1.7 * root} | storage
     if name == "placeholder":
         return {"lift": 0.1 + 1.5 * root, "v": Placeholder(scenario).v}
     if name == "placeholder-online":
         return {"target_bits": 0.3 * slot_bits / root, "v": Placeholder(scenario).v}
     if name == "backpressure":
         return {"threshold_bits": slot_bits / root, "reserve_slots": 1000.0}
-    flows_j = reference.link_price @ optimal_prices(scenario).flows_bps.sum(axis=1)
+    flows_j = reference.link_price @ reference.flows_bps.sum(axis=1)
     return {"energy_share": min(1.35 * float(flows_j) / scenario.ap_power_w, 0.97)}
+
+
+def tuning_job(
+    name: str, scenario: Scenario, urgencies: Sequence[float], quick: bool = False
+) -> Job:
+    """The job that tunes a baseline. `priced`, the strongest, gets the most simulated slots."""
+    slots, trials = (80_000, 14) if name == "priced" else (50_000, 8)
+    if name == "placeholder-online":  # it needs the time to learn its place-holders
+        slots, trials = 300_000, 2
+    arguments = {"name": name, "scenario": scenario.model_dump(), "urgencies": list(urgencies)}
+    effort = {"slots": 500, "trials": 2} if quick else {"slots": slots, "trials": trials}
+    return Job(f"tuning {name}", tune, arguments | effort)
 
 
 def tune(
@@ -37,7 +52,8 @@ def tune(
     guess, moved as the last search moved its own.
     """
     built = Scenario(**scenario)
-    found, moved = [], {}
+    found = []
+    moved: Settings = {}
     for urgency in urgencies:
         weight, guess = backlog_weight(built, urgency), first_guess(name, built, urgency)
 

@@ -172,7 +172,7 @@ def _write_links(net: Network, control: Control, action: Array) -> None:
 
 
 @kernel
-def _fraction(signed: np.float32) -> float:
+def _fraction(signed: float) -> float:
     return min(max(0.5 * signed + 0.5, 0.0), 1.0)
 
 

@@ -17,6 +17,8 @@ from wpcn_gym.physics.types import (
     Workspace,
 )
 
+RESET_OPTIONS = ("queues_bits", "batteries_j")
+
 
 def new_state(net: Network, *batch: int) -> State:
     """An empty network, with `batch` as leading dimensions."""
@@ -86,11 +88,11 @@ def starting_levels(net: Network, options: Mapping[str, Any] | None) -> tuple[Ar
     nodes, streams = net.radio.nodes, len(net.traffic.source)
     options = options or {}
     for key in options:
-        if key not in ("queues_bits", "batteries_j"):
-            raise unknown("reset option", key, ("queues_bits", "batteries_j"))
+        if key not in RESET_OPTIONS:
+            raise unknown("reset option", key, RESET_OPTIONS)
     queues = _levels(options, "queues_bits", (nodes, streams), net.storage.buffer_bits)
     sinks = net.traffic.sink, np.arange(streams)
-    if np.ndim(options.get("queues_bits")) and queues[sinks].any():
+    if np.ndim(options.get("queues_bits", 0.0)) and queues[sinks].any():
         raise InputError("queues_bits: a sink holds no bits of its own stream")
     queues[sinks] = 0.0
     return queues, _levels(options, "batteries_j", (nodes,), net.storage.battery_j)

@@ -36,7 +36,7 @@ class Observations:
         self.net, self.mode = net, mode
         self.scales = Scales(prices.slot_bits, prices.slot_j, mode == "compact", net.antennas)
         (access_points, nodes), streams = net.charger.path_gain.shape, len(net.traffic.sink)
-        energy = {
+        energy: dict[str, dict[str, tuple[int, ...]]] = {
             "full": {"energy_channel": (access_points, nodes, net.antennas, 2)},
             "compact": {"energy_gain": (access_points, nodes)},
         }

@@ -57,7 +57,14 @@ class Pricing:
         harvest_w = np.zeros(radio.nodes)
         prices = duals.joule, power_cost, float(duals.time.sum())
         power_w, share = _best_slots(
-            self.net.charger.power_w, radio, samples, prices, utility, used, harvest_w, *self._scratch
+            self.net.charger.power_w,
+            radio,
+            samples,
+            prices,
+            utility,
+            used,
+            harvest_w,
+            *self._scratch,
         )
         rates = np.take_along_axis(samples.rate_bps, level[..., None], axis=2)[..., 0]
         column = Column(
@@ -146,7 +153,9 @@ def _best_beams(
 
 
 @kernel
-def _add_harvest(samples: Samples, k: int, control: Control, each_w: float, total_w: Array) -> float:
+def _add_harvest(
+    samples: Samples, k: int, control: Control, each_w: float, total_w: Array
+) -> float:
     access_points, power_w = len(control.ap_power_w), 0.0
     for ap in range(access_points):
         if control.ap_power_w[ap] > 0:

@@ -4,6 +4,7 @@ The programme over the columns so far can be achieved, and any prices give a Lag
 each round brackets the optimum from both sides.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,23 +26,30 @@ class Bracket(NamedTuple):
     flows_bps: Array
 
 
-def largest_scale(master: Master, pricing: Pricing, guess: Duals, gap: float) -> Bracket:
+class Goal(NamedTuple):
+    """The relative gap at which to stop, and whom to tell how far along that is, from 0 to 1."""
+
+    gap: float
+    report: Callable[[float], None]
+
+
+def largest_scale(master: Master, pricing: Pricing, guess: Duals, goal: Goal) -> Bracket:
     """The largest multiple of the arrival rates that can be carried."""
-    found = _generate(master, pricing, guess, gap, None)
+    found = _generate(master, pricing, guess, goal, None)
     return found._replace(proven=-found.proven, achieved=-found.achieved)
 
 
 def least_power(
-    master: Master, pricing: Pricing, guess: Duals, gap: float, scale: float, joule_floor: float
+    master: Master, pricing: Pricing, guess: Duals, goal: Goal, scale: float, joule_floor: float
 ) -> Bracket:
     """The least power at `scale` times the arrival rates, which the columns must already carry."""
     master.minimise_power(scale, joule_floor)
     guess = guess._replace(joule=np.maximum(guess.joule, joule_floor))
-    return _generate(master, pricing, guess, gap, scale)
+    return _generate(master, pricing, guess, goal, scale)
 
 
 def _generate(
-    master: Master, pricing: Pricing, best: Duals, gap: float, scale: float | None
+    master: Master, pricing: Pricing, best: Duals, goal: Goal, scale: float | None
 ) -> Bracket:
     def demand(duals: Duals) -> float:
         sources = master.net.traffic.source, np.arange(len(master.rates_bps))
@@ -57,12 +65,16 @@ def _generate(
     if scale is None:
         best = Duals(*(part / demand(best) for part in best))
     proven, smoothing, last = probe(best), SMOOTHING, np.inf
-    for _ in range(MAX_ROUNDS):
+    for done in range(MAX_ROUNDS):
         achieved, duals = master.solve()
         flows_bps = master.flows_bps()
-        if achieved - proven <= gap * max(abs(proven), abs(achieved), 1e-12):
+        gap = (achieved - proven) / max(abs(proven), abs(achieved), 1e-12)
+        if gap <= goal.gap:
             break
-        blend = Duals(*(smoothing * a + (1 - smoothing) * b for a, b in zip(best, duals, strict=True)))
+        goal.report(max(done / MAX_ROUNDS, np.log(gap) / np.log(goal.gap)))
+        blend = Duals(
+            *(smoothing * a + (1 - smoothing) * b for a, b in zip(best, duals, strict=True))
+        )
         bound = probe(blend)
         # If neither side moves, the blend is too timid to find a useful column.
         stalled = bound <= proven and achieved >= last

@@ -42,7 +42,7 @@ class Master:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
-        self._highs.addRows(self._rows, lower, upper, 0, np.zeros(self._rows), [], [])
+        self._highs.addRows(self._rows, lower, upper, 0, [0] * self._rows, [], [])
 
         sources = traffic.source * streams + np.arange(streams)
         self._add(np.array([-1.0]), [(sources, 0, -rates_bps / self._unit_bps)])
@@ -68,7 +68,11 @@ class Master:
             (self._mix_row, 0, -1.0),
             (self._energy_row + everyone, 0, column.harvest_w / self._node_unit_w),
             (self._link_row + on, own, column.rate_bps[on] / self._unit_bps),
-            (self._energy_row + radio.tx[on], own, -column.spent_w[on] / self._node_unit_w[radio.tx[on]]),
+            (
+                self._energy_row + radio.tx[on],
+                own,
+                -column.spent_w[on] / self._node_unit_w[radio.tx[on]],
+            ),
         ]
         if not self.joint:
             entries += [

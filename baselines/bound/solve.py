@@ -1,5 +1,6 @@
 """The stationary problem of the paper's section IV, from a scenario to its answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from wpcn_baselines.baseline import scenario_of
 from wpcn_baselines.bound.columns import Duals, Pricing
-from wpcn_baselines.bound.generation import Bracket, largest_scale, least_power
+from wpcn_baselines.bound.generation import Bracket, Goal, largest_scale, least_power
 from wpcn_baselines.bound.master import Master
 from wpcn_baselines.bound.prices import Prices, definite_prices
 from wpcn_baselines.bound.samples import draw_samples
@@ -40,7 +41,12 @@ class Bound:
 
 
 def solve_bound(
-    source: Any = "paper", *, exact: bool | None = None, samples: int | None = None, seed: int = 0
+    source: Any = "paper",
+    *,
+    exact: bool | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
 ) -> Bound:
     """The least mean E-AP power and the capacity of an env or a scenario.
 
@@ -49,19 +55,21 @@ def solve_bound(
             default it does on networks of up to 32 links.
         samples: How many channel states to draw. By default 4,096, and fewer on large networks.
         seed: Of those draws.
+        progress: Is told how far along the work is, from 0 to 1.
     """
     scenario = scenario_of(source)
     small = len(scenario.links) <= MAX_JOINT_LINKS
     if exact and not small:
         raise InputError(f"the exact bound takes at most {MAX_JOINT_LINKS} links")
-    count = _sample_count(scenario, samples)
-    return _solve(scenario, small if exact is None else exact, count, check_count("seed", seed, 0))
+    joint, count = small if exact is None else bool(exact), _sample_count(scenario, samples)
+    return _solve(scenario, joint, count, check_count("seed", seed, 0), progress or _ignore)
 
 
 def solve_capacity(source: Any = "paper") -> float:
     """The capacity in bit/s by the time-budget relaxation alone, which is quicker."""
     scenario = scenario_of(source).replace(arrival_rate_bps=1000.0)
-    return 1000.0 * _Problem(scenario, False, _sample_count(scenario), 0).capacity.proven
+    problem = _Problem(scenario, False, _sample_count(scenario), 0)
+    return 1000.0 * problem.capacity(Goal(_gap(scenario), _ignore)).proven
 
 
 @lru_cache(maxsize=64)
@@ -71,64 +79,74 @@ def optimal_prices(scenario: Scenario, joule_floor: float = 0.0) -> Prices:
     They come from the time-budget relaxation. An overloaded network has no optimum, so it gets
     the prices of a load just under its capacity.
     """
-    problem = _Problem(scenario, False, _sample_count(scenario), 0, gap=1e-2)
-    scale = min(1.0, NEAR_CAPACITY * problem.capacity.achieved)
-    return definite_prices(problem.net, problem.power(scale, joule_floor))
+    problem = _Problem(scenario, False, _sample_count(scenario), 0)
+    scale = min(1.0, NEAR_CAPACITY * problem.capacity(Goal(1e-2, _ignore)).achieved)
+    power = problem.power(Goal(_gap(scenario), _ignore), scale, joule_floor)
+    return definite_prices(problem.net, power)
 
 
 class _Problem:
-    """One programme. It finds the capacity first, which leaves columns that carry the load."""
+    """One programme. Its capacity comes first, which leaves it columns that carry the load."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        joint: bool,
-        count: int,
-        seed: int,
-        guess: Duals | None = None,
-        gap: float | None = None,
-    ) -> None:
+    def __init__(self, scenario: Scenario, joint: bool, count: int, seed: int) -> None:
         self.net = net = build_network(scenario)
         rough = rough_prices(net)
-        self._gap = 5e-4 if net.radio.nodes <= 16 else 3e-3
         self._rough = Duals(rough.bit, rough.joule, np.zeros(net.radio.nodes))
         self._pricing = Pricing(net, draw_samples(net, count, seed, joint))
         self._master = Master(net, rough, np.array(scenario.rates_bps), joint)
-        start = guess or self._rough
-        self.capacity = largest_scale(self._master, self._pricing, start, gap or self._gap)
 
-    def power(self, scale: float, joule_floor: float = 0.0, guess: Duals | None = None) -> Bracket:
-        start = guess or self._rough
-        return least_power(self._master, self._pricing, start, self._gap, scale, joule_floor)
+    def capacity(self, goal: Goal, earlier: Bracket | None = None) -> Bracket:
+        return largest_scale(self._master, self._pricing, self._guess(earlier), goal)
+
+    def power(
+        self, goal: Goal, scale: float, joule_floor: float, earlier: Bracket | None = None
+    ) -> Bracket:
+        guess = self._guess(earlier)
+        return least_power(self._master, self._pricing, guess, goal, scale, joule_floor)
+
+    def _guess(self, earlier: Bracket | None) -> Duals:
+        return earlier.duals._replace(time=self._rough.time) if earlier else self._rough
 
 
 @lru_cache(maxsize=64)
-def _solve(scenario: Scenario, joint: bool, count: int, seed: int) -> Bound:
-    problem, power, guess = None, None, None
-    for stage in sorted({False, joint}):  # the relaxation's prices start the exact problem off
-        problem = _Problem(scenario, stage, count, seed, problem and _untimed(problem.capacity))
-        guess = power and _untimed(power)
-        power = problem.power(1.0, guess=guess) if problem.capacity.achieved >= 1 else None
-    assert problem is not None
-    scale, rates = problem.capacity.proven, scenario.rates_bps
-    capacity_bps = scale * rates[0]
-    if len(set(rates)) > 1:
-        even = scenario.replace(arrival_rate_bps=max(rates))
-        capacity_bps = _solve(even, joint, count, seed).capacity_bps
+def _solve(
+    scenario: Scenario, joint: bool, count: int, seed: int, report: Callable[[float], None]
+) -> Bound:
+    stages = sorted({False, joint})  # the relaxation's prices start the exact problem off
+
+    def goal(step: int) -> Goal:
+        return Goal(_gap(scenario), lambda done: report((step + done) / (2 * len(stages))))
+
+    capacity, power = None, None
+    for stage in stages:
+        problem = _Problem(scenario, stage, count, seed)
+        capacity = problem.capacity(goal(2 * stage), capacity)
+        carried = capacity.achieved >= 1
+        power = problem.power(goal(2 * stage + 1), 1.0, 0.0, power) if carried else None
+    assert capacity is not None
+    capacity_bps = capacity.proven * scenario.rates_bps[0]
+    if len(set(scenario.rates_bps)) > 1:
+        even = scenario.replace(arrival_rate_bps=max(scenario.rates_bps))
+        capacity_bps = _solve(even, joint, count, seed, _ignore).capacity_bps
+    report(1.0)
     relaxations = _relaxations(scenario, joint)
     return Bound(
-        min_power_w=power and float(power.proven),
+        min_power_w=float(power.proven) if power else None,
         capacity_bps=float(capacity_bps),
-        load=float(1 / scale) if scale > 1e-12 else None,
+        load=float(1 / capacity.proven) if capacity.proven > 1e-12 else None,
         attainable_power_w=float(power.achieved) if power and not relaxations else None,
         notes=relaxations,
-        prices=power and definite_prices(problem.net, power),
-        capacity_prices=definite_prices(problem.net, problem.capacity),
+        prices=definite_prices(problem.net, power) if power else None,
+        capacity_prices=definite_prices(problem.net, capacity),
     )
 
 
-def _untimed(bracket: Bracket) -> Duals:
-    return bracket.duals._replace(time=0 * bracket.duals.time)
+def _ignore(done: float) -> None:
+    pass
+
+
+def _gap(scenario: Scenario) -> float:
+    return 5e-4 if len(scenario.nodes) <= 16 else 3e-3
 
 
 def _sample_count(scenario: Scenario, samples: int | None = None) -> int:

@@ -1,19 +1,66 @@
 """The `wpcn` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import os
 import sys
 import warnings
 from typing import Any
 
 import typer
 
+from wpcn_experiments.cli import scenario, suite
+from wpcn_experiments.cli.compare import compare, report
+from wpcn_experiments.cli.measure import bound, evaluate
+from wpcn_experiments.cli.reproduce import reproduce
+from wpcn_experiments.cli.sweep import sweep
+from wpcn_experiments.cli.train import agents, train
+
 app = typer.Typer(
     help="Wirelessly-powered communication networks: the bound, baselines and agents.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
+for command in (compare, bound, evaluate, train, agents, reproduce, sweep, report):
+    app.command()(command)
+app.add_typer(scenario.app, name="scenario")
+app.add_typer(suite.app, name="suite")
 
 
 def main() -> None:
     """Run a command. A user's mistake gives one line and exit status 2."""
-    app()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    warnings.formatwarning = _one_line_warning
+    try:
+        sys.exit(app(standalone_mode=False) or 0)
+    except (KeyboardInterrupt, typer.Abort):
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except Exception as error:
+        if (message := _mistake(error)) is None:
+            raise
+        print(message, file=sys.stderr)
+        sys.exit(2)
+
+
+def _mistake(error: Exception) -> str | None:
+    """What to tell the user, if the error is theirs."""
+    if hasattr(error, "format_message"):  # from parsing the command line
+        message = error.format_message()
+        if message.startswith("Usage:") or not message:
+            return message
+    else:
+        from wpcn_gym import InputError
+
+        if not isinstance(error, InputError):
+            return None
+        message = str(error)
+    return f"wpcn: {' '.join(message.split())}"
+
+
+def _one_line_warning(message: Warning | str, *args: Any, **kwargs: Any) -> str:
+    return f"wpcn: warning: {message}\n"

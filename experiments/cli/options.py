@@ -1,5 +1,6 @@
 """The flags that the commands share, and how their output is printed."""
 
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -26,25 +27,49 @@ Workers = Annotated[int | None, typer.Option(min=1, help="Processes; by default 
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="For the results; by default a new one in runs/.")
 ]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on in --out, and keep what was finished there.")
+]
+Slots = Annotated[int | None, typer.Option(help="Slots to measure; by default up to a million.")]
+Steps = Annotated[int | None, typer.Option(help="Training steps; each algorithm has a default.")]
+UnusedSeed = Annotated[int, typer.Option(help="Taken by every command; this one draws nothing.")]
 
 
-def scenario_from(name: str, overrides: list[str] | None) -> "Scenario":
+def scenario_from(source: "str | Scenario", overrides: list[str] | None) -> "Scenario":
     """The scenario that `--scenario` and `--set` describe."""
     from wpcn_gym import load_scenario
     from wpcn_gym.scenario_file import parse_overrides
 
-    return load_scenario(name, **parse_overrides(overrides or []))
+    return load_scenario(source, **parse_overrides(overrides or []))
+
+
+def results_path(out: Path | None, stem: str, resume: bool = False) -> Path:
+    """`out`, or with none the first unused `runs/STEM-N`."""
+    from wpcn_gym import InputError
+
+    if resume and out is None:
+        raise InputError("--resume needs --out, with the folder of the run that was stopped")
+    numbered = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
+    return out or next(path for path in numbered if not path.exists())
 
 
 def results_folder(out: Path | None, stem: str, overwrite: bool) -> Path:
-    """`out`, if it may be written to; with none, the first unused `runs/STEM-N`."""
+    """The folder at `results_path`, created, if it may be written to."""
     from wpcn_gym.files import claim_folder
 
-    number = 1
-    while out is None:
-        out = None if (free := Path("runs", f"{stem}-{number}")).exists() else free
-        number += 1
-    return claim_folder(out, overwrite)
+    return claim_folder(results_path(out, stem), overwrite)
+
+
+def print_table(rows: list[dict[str, str]]) -> None:
+    """Print rows of text in columns. Nothing is cut short, or read as markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*(rows[0] if rows else ()), box=box.SIMPLE_HEAD, pad_edge=False, padding=0)
+    for row in rows:
+        table.add_row(*row.values())
+    Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
 
 
 def print_json(data: dict[str, Any]) -> None:

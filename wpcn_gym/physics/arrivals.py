@@ -1,8 +1,8 @@
 """New bits at each stream's source, independent from slot to slot, with mean λτ.
 
-    uniform   uniform on [0, 2λτ]
-    constant  λτ
-    bursty    k·λτ with probability 1/k, where k is `burst_slots`; otherwise nothing
+uniform   uniform on [0, 2λτ]
+constant  λτ
+bursty    k·λτ with probability 1/k, where k is `burst_slots`; otherwise nothing
 """
 
 import numpy as np

@@ -50,7 +50,9 @@ def harvested_w(harvester: Harvester, received_w: float) -> float:
     if harvester.kind == LOGISTIC:
         slope = harvester.slope_per_w
         exponent = min(-slope * (received_w - harvester.threshold_w), 700.0)
-        usable = -harvester.saturation_w * math.expm1(-slope * received_w) / (1 + math.exp(exponent))
+        usable = (
+            -harvester.saturation_w * math.expm1(-slope * received_w) / (1 + math.exp(exponent))
+        )
     else:
         usable = max(0.0, min(received_w, harvester.saturation_w) - harvester.threshold_w)
     return harvester.efficiency * usable

@@ -42,7 +42,10 @@ def complex_normal(bits: np.uint64) -> tuple[np.float32, np.float32]:
 
     38 bits set the radius, so the tail reaches a probability of 2e-12; 26 bits set the angle.
     """
-    high, low = np.int32(bits >> np.uint64(40)), np.int32((bits >> np.uint64(26)) & np.uint64(16383))
+    high, low = (
+        np.int32(bits >> np.uint64(40)),
+        np.int32((bits >> np.uint64(26)) & np.uint64(16383)),
+    )
     level = f32(high) * f32(2.0**-24) + (f32(low) + f32(0.5)) * f32(2.0**-38)
     radius = np.sqrt(abs(_log(level)))
     turn = f32(np.int32(bits & np.uint64(2**26 - 1))) * f32(2.0**-26) - f32(0.5)

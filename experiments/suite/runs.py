@@ -1,0 +1,124 @@
+"""All the training, tuning and measuring behind the results page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from wpcn_experiments.comparison import measuring_job
+from wpcn_experiments.lineup import URGENCIES, Entry, v_range
+from wpcn_experiments.policies import bound_summary, train_agent
+from wpcn_experiments.results import gather, write_comparison
+from wpcn_experiments.runner import STORE, Job, JobResult, claim_store, run_jobs
+from wpcn_experiments.scoring import backlog_weight, drop_price
+from wpcn_experiments.tuning import TUNABLE, tuning_job
+from wpcn_gym import SUITE, load_scenario
+from wpcn_gym.errors import unknown
+
+FIRST_SEED = 1000  # of the evaluation seeds, on which nothing is trained, tuned or chosen
+CONTENDERS = ("priced", "placeholder")  # the baselines that come near the agents get every seed
+GRAPH = {"generated": 16, "steps": 96_000}
+
+
+class Training(NamedTuple):
+    """One agent to train: its name in the tables, its scenario, its seed and its settings."""
+
+    label: str
+    scenario: str
+    seed: int
+    settings: dict[str, Any]
+
+
+def run_suite(
+    out: Path,
+    names: Sequence[str] | None,
+    quick: bool,
+    workers: int | None,
+    overwrite: bool,
+    resume: bool,
+) -> list[dict[str, str]]:
+    """Write a result file for each scenario in `out/results`; return the jobs that failed."""
+    for name in (names := names or SUITE):
+        if name not in SUITE:
+            raise unknown("suite scenario", name, SUITE)
+    folder = claim_store(out, overwrite, resume)
+    failures = []
+    for name in names:
+        trainings = _trainings(name, quick)
+        scenario = load_scenario(name)
+        first = [Job("the bound", bound_summary, {"scenario": scenario.model_dump()})]
+        first += [tuning_job(each, scenario, URGENCIES, quick) for each in TUNABLE]
+        first += [_training_job(each, folder, resume) for each in trainings]
+        running: dict[str, Any] = {"store": folder / STORE, "workers": workers}
+        bound, *prepared = run_jobs(first, description=f"{name}: training and tuning", **running)
+        planned = _measurements(name, prepared, trainings, quick)
+        measured = run_jobs(
+            [job for _, job in planned], description=f"{name}: measuring", **running
+        )
+        rows = [(keys, result) for (keys, _), result in zip(planned, measured, strict=True)]
+        result = gather(name, scenario, FIRST_SEED, bound, rows, prepared)
+        result["backlog_weights"] = [backlog_weight(scenario, each) for each in URGENCIES]
+        result["drop_price"] = drop_price(scenario)
+        write_comparison(folder / "results" / f"{name}.json", result)
+        failures += result["failures"]
+    return failures
+
+
+def _seeds(name: str, quick: bool) -> range:
+    return range(2 if quick else 5 if name == "paper" else 3)
+
+
+def _trainings(name: str, quick: bool) -> list[Training]:
+    seeds, three = _seeds(name, quick), _seeds("", quick)
+    planned = [Training("structured", name, seed, {}) for seed in seeds]
+    if quick:
+        return [each._replace(settings={"steps": 1024}) for each in planned]
+    planned += [Training("graph", "paper", seed, GRAPH) for seed in three]
+    if name == "paper":
+        planned += [Training("ppo", name, seed, {}) for seed in seeds]
+        planned += [Training("sac", name, seed, {}) for seed in three]
+    return planned
+
+
+def _training_job(training: Training, folder: Path, resume: bool) -> Job:
+    label, name, seed, settings = training
+    arguments = {
+        "algorithm": "structured" if label == "graph" else label,
+        "scenario": load_scenario(name).model_dump(),
+        "out": str(folder / "agents" / name / f"{label}-{seed}"),
+        "seed": seed,
+        "resume": resume,
+        "overwrite": True,
+        "progress": False,
+    }
+    return Job(f"training {label} on {name}, seed {seed}", train_agent, arguments | settings)
+
+
+def _measurements(
+    name: str, prepared: list[JobResult], trainings: list[Training], quick: bool
+) -> list[tuple[dict[str, Any], Job]]:
+    """Each run, with the keys that its row gets. Training seed i meets evaluation seed i."""
+    scenario, scale = load_scenario(name), 100 if quick else 1
+    # A fixed warm-up keeps the contenders and the agents on the very same slots.
+    paired = {"slots": 400_000 // scale, "warmup": 100_000 // scale}
+    alone = {"slots": 200_000 // scale, "max_warmup": 400_000 // scale}
+    planned: list[tuple[dict[str, Any], Job]] = []
+    for v in v_range(scenario):
+        lengths = {"slots": 600_000 // scale, "max_warmup": 900_000 // scale}
+        planned.append(
+            ({}, measuring_job(Entry("eecw", {"v": v}), scenario, FIRST_SEED, **lengths))
+        )
+    for policy, result in zip(TUNABLE, prepared, strict=False):
+        seeds, lengths = (_seeds(name, quick), paired) if policy in CONTENDERS else ([0], alone)
+        for tuned in result.value["tuned"] if result.value else []:
+            entry = Entry(policy, tuned["settings"])
+            planned += [
+                ({}, measuring_job(entry, scenario, FIRST_SEED + i, **lengths)) for i in seeds
+            ]
+    for training, result in zip(trainings, prepared[len(TUNABLE) :], strict=True):
+        knobs = {"structured": URGENCIES, "graph": URGENCIES[1:2]}.get(training.label, ())
+        for settings in [{"urgency": each} for each in knobs] or [{}]:
+            entry, seed = Entry(result.job.arguments["out"], settings), FIRST_SEED + training.seed
+            job = measuring_job(entry, scenario, seed, **(paired if knobs else {}))
+            if result.value:
+                planned.append(({"policy": training.label, "training_seed": training.seed}, job))
+    return planned
