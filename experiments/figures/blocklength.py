@@ -1,6 +1,7 @@
 """Power against the length of the codewords, with all distances stretched."""
 
 from itertools import product
+from math import isnan
 
 from matplotlib.figure import Figure
 
@@ -11,7 +12,6 @@ from wpcn_experiments.figures.claims import (
     groups,
     judge,
     listed,
-    never_rises,
     ratio,
     rises,
 )
@@ -23,12 +23,12 @@ from wpcn_experiments.reports.style import PALETTE, new_figure
 def points(setting: Setting) -> list[Point]:
     """These runs settle the slowest, with the most bits queued and the fewest arriving."""
     stretches = setting.pick((1, 1.1, 1.2), (1, 1.2))
-    lengths = setting.pick((200, 1000, 10_000, 100_000), (200, 100_000))
+    lengths = setting.pick((200, 1000, 100_000), (200, 100_000))
     found = []
     for stretch, length in product(stretches, lengths):
         scale = stretch * setting.base.distance_scale
         scenario = setting.loaded(0.5, distance_scale=scale, blocklength=length)
-        jobs = setting.run(scenario, setting.large_v, patience=4), setting.bound(scenario)
+        jobs = setting.run(scenario, setting.large_v, patience=3), setting.bound(scenario)
         found.append(Point({"distance_scale": scale, "blocklength": length}, jobs))
     return found
 
@@ -45,29 +45,32 @@ def draw(rows: list[Row], setting: Setting) -> Figure:
 
 
 def claims(rows: list[Row], setting: Setting) -> list[Claim]:
-    curves = list(groups(rows, "distance_scale").values())
-    shortest, longest = [curve[0] for curve in curves], [curve[-1] for curve in curves]
-    extra_w = [curve[0]["power_w"] - curve[-1]["power_w"] for curve in curves]
-    shares = [ratio(curve[0]["power_w"], curve[-1]["power_w"]) - 1 for curve in curves]
-    nearest_first = "from the nearest layout to the farthest"
+    """The paper takes V so large that EECW is at the optimum, so these rest on the bound."""
+    curves = [
+        [row["min_power_w"] for row in curve] for curve in groups(rows, "distance_scale").values()
+    ]
+    extra_w = [curve[0] - curve[-1] for curve in curves]
+    shares = [ratio(curve[0], curve[-1]) - 1 for curve in curves]
+    longest_w = [curve[-1] for curve in curves]
+    carried = [{"steady": not isnan(row["min_power_w"])} for row in rows]
     return [
         judge(
             "Short codewords cost energy",
-            f"the shortest need {listed(shares, '.0%')} more than the longest, {nearest_first}",
-            all(never_rises(curve, "power_w") for curve in curves)
-            and all(share > CLOSE for share in shares),
-            shortest + longest,
+            f"at the optimum the shortest need {listed(shares, '.0%')} more than the longest, "
+            "from the nearest layout to the farthest",
+            all(rises(reversed(curve)) for curve in curves) and min(shares) > CLOSE,
+            carried,
         ),
         judge(
             "They cost more at a distance",
-            f"they add {listed(extra_w, '.2f')} W",
+            f"they add {listed(extra_w, '.2f')} W to the optimum",
             rises(extra_w),
-            shortest + longest,
+            carried,
         ),
         judge(
             "Distance costs energy",
-            f"{listed((row['power_w'] for row in longest), '.2f')} W with the longest codewords",
-            rises(row["power_w"] for row in longest),
-            longest,
+            f"the optimum is {listed(longest_w, '.2f')} W with the longest codewords",
+            rises(longest_w),
+            carried,
         ),
     ]

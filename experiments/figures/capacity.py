@@ -14,7 +14,7 @@ def points(setting: Setting) -> list[Point]:
     for share in setting.pick((0.75, 1, 1.25), (1,)):
         power = {"ap_power_w": share * setting.base.ap_power_w}
         bound = setting.bound(setting.loaded(1, **power), exact=None)
-        for multiple in setting.pick((1, 1.5, 2, 2.5, 3, 3.5, 4), (2, 3)):
+        for multiple in setting.pick((1, 1.75, 2.25, 3, 3.75), (2, 3)):
             scenario = setting.loaded(multiple, **power)
             place = power | {"rate_kbps": mean_rate_kbps(scenario)}
             found.append(Point(place, (setting.run(scenario, setting.large_v), bound)))

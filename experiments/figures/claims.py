@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from math import nan
+from math import isnan, nan
 from typing import Any, Literal, NamedTuple
 
 Row = dict[str, Any]
@@ -63,5 +63,5 @@ def never_rises(rows: Sequence[Row], key: str) -> bool:
 
 
 def listed(values: Iterable[float], form: str) -> str:
-    """The values in one format, with commas between."""
-    return ", ".join(format(value, form) for value in values)
+    """The values in one format, with commas between, and a dash for NaN."""
+    return ", ".join("–" if isnan(value) else format(value, form) for value in values)

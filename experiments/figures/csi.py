@@ -1,6 +1,7 @@
 """Power against the pilots' energy, with imperfect CSI on data links, energy links or both."""
 
 from itertools import product
+from math import log10, nan
 
 from matplotlib.figure import Figure
 
@@ -32,13 +33,15 @@ FLAT_UP_TO_UJ = {5: 1e2, 10: 1e3, 20: 1e4}
 
 
 def points(setting: Setting) -> list[Point]:
+    """Pilots rise tenfold up to where the paper finds them as good as perfect."""
     cases = setting.pick(tuple(PILOT_KEYS), ("both",))
-    pilots_uj = setting.pick([10.0**n for n in range(8)], [1.0, 1e2, 1e6])
     found = []
     for k_db in setting.pick((5, 10, 20), (5, 20)):
         perfect = setting.base.replace(rician_k_db=k_db, data_pilot_j=None, energy_pilot_j=None)
         place = {"k_db": k_db, "imperfect": "neither", "pilot_uj": None}
-        found.append(Point(place, (setting.run(perfect, setting.large_v),)))
+        found.append(Point(place, (setting.run(perfect, setting.large_v, patience=2),)))
+        decades = [10.0**n for n in range(round(log10(PERFECT_FROM_UJ[k_db])) + 1)]
+        pilots_uj = setting.pick(decades, [1.0, FLAT_UP_TO_UJ[k_db], PERFECT_FROM_UJ[k_db]])
         for case, pilot_uj in product(cases, pilots_uj):
             scenario = perfect.replace(**dict.fromkeys(PILOT_KEYS[case], pilot_uj / 1e6))
             place = {"k_db": k_db, "imperfect": case, "pilot_uj": pilot_uj}
@@ -48,11 +51,11 @@ def points(setting: Setting) -> list[Point]:
 
 def draw(rows: list[Row], setting: Setting) -> Figure:
     by_k = groups(rows, "k_db")
-    figure, panels = new_figure(3.3 * len(by_k), 3.6, ncols=len(by_k), sharey=True)
+    figure, panels = new_figure(3.3 * len(by_k), 3.6, ncols=len(by_k), sharex=True, sharey=True)
     for axes, ((k_db,), (perfect, *piloted)) in zip(panels, by_k.items(), strict=True):
         for index, ((case,), curve) in enumerate(groups(piloted, "imperfect").items()):
             pilots = [row["pilot_uj"] for row in curve]
-            draw_series(axes, pilots, curve, "power_w", index, f"{case} links")
+            draw_series(axes, pilots, curve, "power_w", index, f"imperfect: {case}")
         axes.axhline(perfect["power_w"], color="grey", **GUIDE)
         axes.axhspan(perfect["power_w_low"], perfect["power_w_high"], color="grey", alpha=0.2, lw=0)
         title = f"K = {k_db} dB" + ("" if perfect["steady"] else " (dashes not steady)")
@@ -64,8 +67,8 @@ def draw(rows: list[Row], setting: Setting) -> Figure:
 
 def claims(rows: list[Row], setting: Setting) -> list[Claim]:
     perfect = select(rows, imperfect="neither")
-    weakest = [select(rows, k_db=row["k_db"], imperfect="both")[0] for row in perfect]
-    costs = [_excess(weak, best) for weak, best in zip(weakest, perfect, strict=True)]
+    weakest = select(rows, k_db=perfect[-1]["k_db"], imperfect="both")[0]
+    cost = _excess(weakest, perfect[-1])
     at_each_k = f"at K = {listed((row['k_db'] for row in perfect), 'g')} dB"
     return [
         _perfect_claim(rows),
@@ -78,9 +81,9 @@ def claims(rows: list[Row], setting: Setting) -> list[Claim]:
         ),
         judge(
             "At a large K, imperfect CSI has a negligible effect",
-            f"the weakest pilots add {listed(costs, '.0%')} {at_each_k}",
-            costs[-1] <= CLOSE,
-            [weakest[-1], perfect[-1]],
+            f"the weakest pilots add {cost:.0%} at K = {weakest['k_db']} dB",
+            cost <= CLOSE,
+            [weakest, perfect[-1]],
         ),
     ]
 
@@ -96,9 +99,9 @@ def _perfect_claim(rows: list[Row]) -> Claim:
 def _flat_claim(rows: list[Row]) -> Claim:
     pairs = [
         [
-            (row, curve[0])
-            for curve in groups(piloted, "imperfect").values()
-            for row in curve
+            (row, weakest)
+            for weakest, *stronger in groups(piloted, "imperfect").values()
+            for row in stronger
             if row["pilot_uj"] <= FLAT_UP_TO_UJ[k_db]
         ]
         for (k_db,), (_, *piloted) in groups(rows, "k_db").items()
@@ -107,14 +110,18 @@ def _flat_claim(rows: list[Row]) -> Claim:
 
 
 def _same_claim(paper: str, pairs_by_k: list[list[tuple[Row, Row]]]) -> Claim:
-    """That in each pair of rows the two powers are the same."""
-    worst = [max(abs(_excess(*pair)) for pair in pairs) for pairs in pairs_by_k]
+    """That each pair's two powers are the same. Only pairs of steady runs count."""
+    steady = [
+        [pair for pair in pairs if all(row["steady"] for row in pair)] for pairs in pairs_by_k
+    ]
+    worst = [max((abs(_excess(*pair)) for pair in pairs), default=nan) for pairs in steady]
     factors = listed((pairs[0][0]["k_db"] for pairs in pairs_by_k), "g")
     return judge(
         paper,
-        f"there the power differs by up to {listed(worst, '.1%')} at K = {factors} dB",
+        f"the power differs by up to {listed(worst, '.1%')} at K = {factors} dB, "
+        f"in the {sum(map(len, steady))} of {sum(map(len, pairs_by_k))} pairs that are steady",
         all(difference <= SAME for difference in worst),
-        [row for pairs in pairs_by_k for pair in pairs for row in pair],
+        [row for kept, pairs in zip(steady, pairs_by_k, strict=True) for row in (kept or pairs)[0]],
     )
 
 

@@ -43,4 +43,4 @@ def add_legend(
         handles.append(Line2D([], [], color="grey", label=dashes, **GUIDE))
     if not all(row["steady"] for row in rows):
         handles.append(Line2D([], [], color="grey", marker="o", mfc="white", ls="", label=hollow))
-    axes.legend(handles=handles, fontsize="small")
+    axes.figure.legend(handles=handles, loc="outside upper center", ncols=3, fontsize="small")

@@ -31,7 +31,7 @@ def points(setting: Setting) -> list[Point]:
 def follow_source(scenario: dict[str, Any], v: float, stride: int, seed: int) -> Row:
     """The job: the levels after every `stride` slots. `steady` speaks of the second half."""
     policy = EECW(Scenario(**scenario), v)
-    node, run = policy.net.traffic.source[0], policy.rollouts([seed], start={})
+    node, run = policy.net.traffic.source[0], policy.rollouts([seed], [{}])
     batches = [play_batch(run, stride) for _ in range(SAMPLES)]
     return {
         "v": v,

@@ -1,6 +1,6 @@
 """The share of bits that modified EECW drops, against the sizes of buffers and batteries."""
 
-from itertools import product
+from itertools import pairwise, product
 
 from matplotlib.figure import Figure
 
@@ -44,7 +44,7 @@ def draw(rows: list[Row], setting: Setting) -> Figure:
         draw_series(axes, sizes, curve, "dropped_fraction", index, f"{battery_mj:g} mJ", 100)
     axes.set_yscale("symlog", linthresh=100 * NO_DROPS)
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel="Buffer size (kB)", ylabel="Bits dropped (%)", ylim=(-0.01, 100))
+    axes.set(xlabel="Buffer size (kB)", ylabel="Bits dropped (%)", ylim=(-0.01, None))
     add_legend(axes, rows, hollow="not steady, or delivers under 99%")
     return figure
 
@@ -70,11 +70,13 @@ def claims(rows: list[Row], setting: Setting) -> list[Claim]:
 
 def _falls_claim(rows: list[Row], name: str, fixed: str) -> Claim:
     curves = list(groups(rows, fixed).values())
-    drops = [row["dropped_fraction"] for row in curves[-1]]
+    drops = [[row["dropped_fraction"] for row in curve] for curve in curves]
+    rise = max(after - before for each in drops for before, after in pairwise(each))
     return judge(
         f"Drops fall as the {name} grows",
-        f"{listed(drops, '.2%')}, with the other store at its largest",
+        f"{listed(drops[-1], '.2%')} with the other store at its largest; "
+        f"the largest rise on any curve is {max(rise, 0):.2%}",
         all(never_rises(curve, "dropped_fraction") for curve in curves)
-        and any(curve[-1]["dropped_fraction"] < curve[0]["dropped_fraction"] for curve in curves),
+        and any(each[-1] < each[0] for each in drops),
         rows,
     )

@@ -38,10 +38,10 @@ def points(setting: Setting) -> list[Point]:
 def draw(rows: list[Row], setting: Setting) -> Figure:
     figure, axes = new_figure()
     for index, ((rate, antennas), curve) in enumerate(_curves(rows).items()):
-        backlog = [row["backlog_bits"] for row in curve]
+        backlog = [row["backlog_bits"] / 1e6 for row in curve]
         draw_series(axes, backlog, curve, "power_w", index, f"{rate:g} kbit/s, {antennas} antennas")
         axes.axhline(curve[0]["min_power_w"], color=PALETTE[index], **GUIDE)
-    axes.set(xscale="log", xlabel="Mean backlog (bit)", ylabel=POWER_LABEL, ylim=(0, None))
+    axes.set(xlabel="Mean backlog (Mbit)", ylabel=POWER_LABEL, ylim=(0, None))
     add_legend(axes, rows, "least possible power")
     return figure
 
