@@ -45,7 +45,7 @@ def make_model(settings: Settings) -> PPO | SAC:
         )
     env = WPCNVecEnv(
         settings.scenario,
-        128 if settings.algorithm == "ppo" else 16,
+        128 if settings.algorithm == "ppo" else 32,
         observation=settings.observation,
         reward=settings.reward,
         backlog_weight=settings.backlog_weight,
@@ -57,7 +57,7 @@ def make_model(settings: Settings) -> PPO | SAC:
             env,
             buffer_size=100_000,
             learning_starts=2000,
-            gamma=0.9,
+            gamma=0.8,
             learning_rate=1e-3,
             ent_coef="auto_0.01",
             policy_kwargs={"net_arch": layers},
@@ -85,9 +85,9 @@ def acting_weights(model: PPO | SAC) -> Weights:
 def make_agent(
     settings: Settings, weights: Weights, scenario: Scenario, /, **options: Any
 ) -> PlainAgent | StructuredAgent:
-    """The agent with these weights, on `scenario`. `options` go to the structured agent."""
+    """The agent with these weights, on `scenario`."""
     structured = settings.algorithm == "structured"
-    valid = ["urgency", "scheduler"] if structured else ["(it has none)"]
+    valid = ["urgency", "scheduler"] if structured else ["fallback"]
     for key in options:
         if key not in valid:
             raise unknown(f"setting of a {settings.algorithm} agent", key, valid)
@@ -102,7 +102,7 @@ def make_agent(
             kind = SACPolicy if settings.algorithm == "sac" else ActorCriticPolicy
             spaces = observations.space, Actions(net).space
             policy = kind(*spaces, lambda _: 0.0, net_arch=[settings.width] * 2)
-            agent = PlainAgent(scenario, observations, policy)
+            agent = PlainAgent(scenario, observations, policy, **options)
     try:
         _acting_part(agent.network).load_state_dict(weights)
     except RuntimeError:

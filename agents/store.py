@@ -14,6 +14,7 @@ from wpcn_agents.algorithms import Weights, make_agent
 from wpcn_agents.description import FILE, FORMAT, describe, weights_path
 from wpcn_agents.plain import PlainAgent
 from wpcn_agents.settings import Settings
+from wpcn_agents.shipped import shipped_agents
 from wpcn_agents.structured import StructuredAgent
 from wpcn_baselines.baseline import scenario_of
 from wpcn_gym import InputError
@@ -41,7 +42,8 @@ def load_agent(
     """A shipped agent or a run folder's, for an env or a scenario; by default its own.
 
     A scenario that the agent cannot act on is refused, and one that it was not trained for gives
-    a warning. `options` are the structured agent's `urgency` and `scheduler`.
+    a warning. `options` are the structured agent's `urgency` and `scheduler`, or the others'
+    `fallback`, which is on for shipped agents only.
     """
     found = describe(name_or_folder)
     scenario = found.settings.scenario if scenario is None else scenario_of(scenario)
@@ -52,6 +54,8 @@ def load_agent(
             f"with other {', '.join(differences)}",
             stacklevel=2,
         )
+    if found.settings.algorithm != "structured":
+        options.setdefault("fallback", name_or_folder in shipped_agents())
     data = read_bytes(found.weights_path, max_bytes=MAX_WEIGHTS_BYTES, what="weights file")
     if hashlib.sha256(data).hexdigest() != found.sha256:
         raise InputError(f"{found.weights_path}: damaged: its checksum is not the one in {FILE}")

@@ -67,12 +67,19 @@ def measure(
     built = Scenario(**scenario)
     seeded = {"seed": options.get("seed", 0)} if policy == "random" else {}
     made = make_policy(policy, built, **seeded | settings)
-    return {
+    row = {
         "policy": policy,
         "settings": settings,
         "learned": bool(getattr(made, "learned", False)),
         "needs": str(getattr(made, "needs", "")),
     } | evaluate(made, built, **options).to_dict()
+    return row | fallback_figures(made)
+
+
+def fallback_figures(policy: Any) -> dict[str, float]:
+    """The share of all slots so far in which an agent's fallback acted, if it has one."""
+    counter: Any = getattr(policy, "fallback", None)
+    return {"fallback_share": counter.acted / counter.slots} if hasattr(counter, "acted") else {}
 
 
 def train_agent(

@@ -100,7 +100,7 @@ def _validate(settings: Settings, weights: Weights, scenarios: list[Scenario]) -
         else:
             agent = make_agent(settings, weights, scenario)
             weight, slots = backlog_weight(scenario, 3e-3), min(48_000, settings.steps)
-            scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, runs=8))
+            scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, runs=12))
     return {key: float(np.mean([each[key] for each in scores])) for key in scores[0]}
 
 

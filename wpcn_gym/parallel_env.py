@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
+from wpcn_gym.buffers import RESET_OPTIONS
 from wpcn_gym.env import WPCNEnv
 from wpcn_gym.errors import InputError, check_count, import_extra, unknown
 from wpcn_gym.fields import Fields
@@ -67,9 +68,9 @@ class WPCNParallelEnv(ParallelEnv):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, Any]]:
         """As in `WPCNEnv`, except that PettingZoo requires unknown options to be let through."""
-        options, known = dict(options or {}), ("queues_bits", "batteries_j")
-        for key in [key for key in options if key not in known]:
-            warnings.warn(f"ignoring {unknown('reset option', key, known)}", stacklevel=2)
+        options = dict(options or {})
+        for key in [key for key in options if key not in RESET_OPTIONS]:
+            warnings.warn(f"ignoring {unknown('reset option', key, RESET_OPTIONS)}", stacklevel=2)
             del options[key]
         state, info = self.env.reset(seed=seed, options=options)
         self.agents, self._cycles = list(self.possible_agents), 0

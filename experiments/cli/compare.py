@@ -86,6 +86,10 @@ def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
             if not row["steady"]:
                 label = f"{row['policy']} {describe_settings(row['settings'])}".strip()
                 print(f"{label} is {row['verdict']}.")
+            if row.get("fallback_share"):
+                print(
+                    f"{row['policy']} fell back on priced in {row['fallback_share']:.2%} of slots."
+                )
         for scheduler in sorted({row["scheduler"] for row in rows} - {None, "exact"}):
             print(f"Links were chosen by the {scheduler} scheduler, which is not exact.")
     if any(row.get("tuned") is False for row in rows):

@@ -74,8 +74,7 @@ def _trainings(name: str, quick: bool) -> list[Training]:
         return [each._replace(settings={"steps": 1024}) for each in planned]
     planned += [Training("graph", "paper", seed, GRAPH) for seed in three]
     if name == "paper":
-        planned += [Training("ppo", name, seed, {}) for seed in seeds]
-        planned += [Training("sac", name, seed, {}) for seed in three]
+        planned += [Training(each, name, seed, {}) for each in ("ppo", "sac") for seed in three]
     return planned
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wpcn_agents import shipped_agents
 from wpcn_agents.description import describe
-from wpcn_experiments.policies import check_policy, make_policy
+from wpcn_experiments.policies import check_policy, fallback_figures, make_policy
 from wpcn_experiments.runner import Job, run_jobs
 from wpcn_experiments.runs import open_runs
 from wpcn_experiments.steadiness import LEAST_DELIVERED
@@ -73,7 +73,8 @@ def stress(policy: str, scenario: dict[str, Any], slots: int, seed: int) -> dict
             "backlog_bits": float(last[BACKLOG] / size),
             "delivered_fraction": delivered,
         }
-    return {"policy": policy, "slots": slots, "usual_backlog_bits": usual_bits, "shocks": outcomes}
+    row = {"policy": policy, "slots": slots, "usual_backlog_bits": usual_bits, "shocks": outcomes}
+    return row | fallback_figures(agent)
 
 
 def stress_table(rows: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
@@ -87,6 +88,12 @@ def stress_table(rows: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
         return f"within {outcome['recovery_slots']:,} slots"
 
     return [
-        {"agent": row["policy"]} | {shock: text(row["shocks"][shock]) for shock in SHOCKS}
+        {"agent": row["policy"]}
+        | {shock: text(row["shocks"][shock]) for shock in SHOCKS}
+        | {
+            "fallback acts": f"{row['fallback_share']:.2%}"
+            if "fallback_share" in row
+            else "has none"
+        }
         for row in rows
     ]
