@@ -38,7 +38,7 @@ def points(setting: Setting) -> list[Point]:
     found = []
     for k_db in setting.pick((5, 10, 20), (5, 20)):
         perfect = setting.base.replace(rician_k_db=k_db, data_pilot_j=None, energy_pilot_j=None)
-        place = {"k_db": k_db, "imperfect": "neither", "pilot_uj": None}
+        place: Row = {"k_db": k_db, "imperfect": "neither", "pilot_uj": None}
         found.append(Point(place, (setting.run(perfect, setting.large_v, patience=2),)))
         decades = [10.0**n for n in range(round(log10(PERFECT_FROM_UJ[k_db])) + 1)]
         pilots_uj = setting.pick(decades, [1.0, FLAT_UP_TO_UJ[k_db], PERFECT_FROM_UJ[k_db]])

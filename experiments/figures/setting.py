@@ -80,7 +80,7 @@ class Setting:
 
     def bound(self, scenario: Scenario, exact: bool | None = False) -> Job:
         """The least power and the capacity. `exact` is that of `solve_bound`."""
-        effort = self.pick({"exact": exact}, {"exact": False, "samples": 128})
+        effort: Row = self.pick({"exact": exact}, {"exact": False, "samples": 128})
         return Job("the bound", optimum, {"scenario": dict(scenario), "seed": self.seed, **effort})
 
 
@@ -106,7 +106,7 @@ def optimum(scenario: dict[str, Any], **options: Any) -> Row:
 
 def columns_of(evaluation: Evaluation) -> Row:
     """An evaluation as flat columns: each mean, with its interval as `_low` and `_high`."""
-    row = {}
+    row: Row = {}
     for key in MEANS:
         low, high = evaluation[f"{key}_ci"] or (None, None)
         row |= {key: evaluation[key], f"{key}_low": low, f"{key}_high": high}
