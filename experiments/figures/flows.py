@@ -122,7 +122,8 @@ def _draw_nodes(axes: Axes, scenario: Scenario, links: list[Row], most_bits: flo
     nodes, access_points = (points[:, :2] for points in positions_m(scenario))
     for (node,), (row, *_) in groups(links, "tx").items():
         area = 900 * row["tx_backlog_bits"] / most_bits
-        axes.scatter(*nodes[node - 1], s=area, c="0.8", linewidths=0)
+        x, y = nodes[node - 1]
+        axes.scatter(x, y, s=area, c="0.8", linewidths=0)
     for n, position in enumerate(nodes):
         axes.annotate(str(n + 1), position, ha="center", va="center", fontweight="bold")
     axes.scatter(*access_points.T, marker="^", color="black", label="E-AP")
