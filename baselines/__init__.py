@@ -10,6 +10,7 @@ from wpcn_baselines.placeholder import OnlinePlaceholder, Placeholder
 from wpcn_baselines.priced import Priced
 from wpcn_baselines.registry import BASELINES, make_baseline
 from wpcn_baselines.schedulers import ScheduleProblem, blossom
+from wpcn_baselines.theory import backlog_bound_bits, drift_terms, power_bound_w
 
 __all__ = [
     "BASELINES",
@@ -25,9 +26,12 @@ __all__ = [
     "Prices",
     "Random",
     "ScheduleProblem",
+    "backlog_bound_bits",
     "blossom",
+    "drift_terms",
     "make_baseline",
     "optimal_prices",
+    "power_bound_w",
     "solve_bound",
     "solve_capacity",
 ]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpcn_baselines.attraction import attraction_point
-from wpcn_baselines.baseline import Baseline
+from wpcn_baselines.baseline import Baseline, Rollout, Start
 from wpcn_baselines.charging import power_access_points
 from wpcn_baselines.lane import Lane, drive
 from wpcn_baselines.plan import READY, total_utility
@@ -90,7 +90,7 @@ class EECW(Baseline):
             "batteries_j": np.minimum(point["batteries_j"], storage.battery_j),
         }
 
-    def rollout(self, seed: int = 0, start: Any = None) -> Any:
+    def rollout(self, seed: int = 0, start: Start = None) -> Rollout:
         run = super().rollout(seed, start)
         if start is None and self.warm_start:
             counters, point = run.lane.own.counters, self.attraction_point
@@ -120,7 +120,8 @@ def _decide(lane: Lane) -> bool:
 
     # 1. The imbalance Z sets the link weights W (as differences of Z + U) and the charge limits.
     for n in range(len(batteries)):
-        imbalance = imbalance_bits(constants, queues[n], batteries[n])
+        # Lemma 2 keeps Z at μmax or more, but a user's starting state may not.
+        imbalance = max(imbalance_bits(constants, queues[n], batteries[n]), constants.most_bits)
         plan.joule_price[n] = constants.bits_per_j * imbalance
         for s in range(queues.shape[1]):
             plan.bit_price[n, s] = imbalance + queues[n, s]

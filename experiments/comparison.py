@@ -15,7 +15,7 @@ from wpcn_experiments.lineup import (
     stored_tuning,
     v_range,
 )
-from wpcn_experiments.policies import bound_summary, kind_of, measure, train_agent
+from wpcn_experiments.policies import bound_summary, measure, train_agent
 from wpcn_experiments.reports import write_reports
 from wpcn_experiments.reports.display import describe_settings
 from wpcn_experiments.results import FILE, Comparison, gather, write_comparison
@@ -121,10 +121,11 @@ def _lengths(entry: Entry, scenario: Scenario, slots: int | None) -> dict[str, i
         return {"slots": slots}
     if entry.policy in ("random", "idle"):
         return {"slots": longest // 50, "warmup": longest // 500}
-    if entry.policy == "eecw" or kind_of(entry.policy) == "module":
+    if entry.policy == "eecw":
+        return {"slots": min(3 * longest, 1_000_000), "max_warmup": min(8 * longest, 4_000_000)}
+    if not entry.settings:  # a policy with no knob is stepped, and has defaults to suit
         return {}
-    plain = kind_of(entry.policy) == "agent" and not entry.settings
-    return {} if plain else {"slots": max(longest * 2 // 5, 40_000), "max_warmup": longest}
+    return {"slots": max(longest * 2 // 5, 40_000), "max_warmup": longest}
 
 
 def _check_request(

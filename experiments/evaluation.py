@@ -1,6 +1,6 @@
 """A policy's steady-state power, backlog and delay, with intervals and a verdict."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 
 from wpcn_baselines.baseline import scenario_of
 from wpcn_experiments.progress import progress_bar
-from wpcn_experiments.runs import Runs, open_runs
-from wpcn_experiments.steadiness import LEAST_DELIVERED, TOLERANCE, Batch, trends
+from wpcn_experiments.runs import open_runs
+from wpcn_experiments.steadiness import LEAST_DELIVERED, TOLERANCE, Batch, play_batch, trends
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.errors import check_count
 from wpcn_gym.network import build_network
@@ -106,14 +106,20 @@ def evaluate(
     prices = rough_prices(net)
 
     with progress_bar("Evaluating", discarded + BATCHES * size, progress) as bar:
+
+        def play(slots: int) -> Batch:
+            batch = play_batch(running, slots)
+            bar.advance(slots)
+            return batch
+
         for done in range(0, discarded, size):
-            _play(running, min(size, discarded - done), bar.advance)
-        batches = [_play(running, size, bar.advance) for _ in range(BATCHES)]
+            play(min(size, discarded - done))
+        batches = [play(size) for _ in range(BATCHES)]
         slide = BATCHES // 4
         while discarded + slide * size <= budget and trends(net, prices, batches, TOLERANCE / 4):
             discarded += slide * size
             bar.update(total=discarded + BATCHES * size, note="lengthening the warm-up")
-            batches = batches[slide:] + [_play(running, size, bar.advance) for _ in range(slide)]
+            batches = batches[slide:] + [play(size) for _ in range(slide)]
 
     figures = _figures(batches, size, scenario.slot_s)
     faults = trends(net, prices, batches)
@@ -141,13 +147,6 @@ def scenario_for(policy: Any, source: Any) -> tuple[Scenario, bool]:
         changed = ", ".join(key for key, value in scenario if getattr(own, key) != value)
         raise InputError(f"the policy was made for another scenario; they differ in {changed}")
     return scenario, hasattr(policy, "rollouts")
-
-
-def _play(running: Runs, slots: int, advance: Callable[[int], None]) -> Batch:
-    queues, batteries = running.queues_bits, running.batteries_j
-    totals = running.advance(slots)
-    advance(slots)
-    return Batch(totals, (queues, running.queues_bits), (batteries, running.batteries_j))
 
 
 def _figures(batches: list[Batch], size: int, slot_s: float) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 from wpcn_agents.settings import DROP_PENALTY
 from wpcn_baselines import Priced
 from wpcn_experiments.runs import open_runs
+from wpcn_experiments.steadiness import play_batch
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY
 
@@ -36,10 +37,10 @@ def score(
     bit_price = reference.route_prices(reference.own().margin)
     running = open_runs(policy, scenario, seed, [None] * runs)
     running.advance(each // 5)
-    queues, batteries = running.queues_bits, running.batteries_j
-    totals = running.advance(each).sum(axis=0)
-    saved_j = (reference.joule_price * (running.batteries_j - batteries)).sum()
-    saved_j -= (bit_price * (running.queues_bits - queues)).sum()
+    batch = play_batch(running, each)
+    totals = batch.totals.sum(axis=0)
+    saved_j = (reference.joule_price * np.diff(batch.batteries_j, axis=0)).sum()
+    saved_j -= (bit_price * np.diff(batch.queues_bits, axis=0)).sum()
     piled_up = max(0.995 * totals[ARRIVED] - totals[DELIVERED] - totals[DROPPED], 0.0)
     cost_j = totals[ENERGY] - min(saved_j, 0.01 * totals[ENERGY]) + weight * totals[BACKLOG]
     cost_j += drop_price(scenario) * (totals[DROPPED] + piled_up)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wpcn_experiments.runs import Runs
 from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array, Network
 from wpcn_gym.prices import RoughPrices
 
@@ -18,6 +19,13 @@ class Batch(NamedTuple):
     totals: Array  # [R, 5]
     queues_bits: tuple[Array, Array]
     batteries_j: tuple[Array, Array]
+
+
+def play_batch(running: Runs, slots: int) -> Batch:
+    """Advance the runs by one batch."""
+    queues, batteries = running.queues_bits, running.batteries_j
+    totals = running.advance(slots)
+    return Batch(totals, (queues, running.queues_bits), (batteries, running.batteries_j))
 
 
 def trends(

@@ -52,8 +52,8 @@ def test_there_is_a_bound_just_under_the_capacity_and_none_just_over():
 
 @pytest.mark.parametrize("second", [(-4, -2), (0, 0), (500, 500)])
 def test_a_second_access_point_never_raises_the_bound(second):
-    sampling_noise = 1.01  # the two bounds are over different channel draws
-    assert least_power_w(access_points=[(0, 0), second]) <= sampling_noise * least_power_w()
+    solver_gap = 1.001
+    assert least_power_w(access_points=[(0, 0), second]) <= solver_gap * least_power_w()
 
 
 @pytest.mark.parametrize(

@@ -149,3 +149,10 @@ def test_drops_fall_as_storage_grows():
 
     tiny, small, ample = map(dropped_fraction, [2e3, 2e4, 1e10], [1e-6, 1e-5, 10.0])
     assert tiny > small > ample == 0
+
+
+def test_it_recovers_from_batteries_too_full_for_lemma_2():
+    run = EECW("paper", 1e10).rollout(0, {"batteries_j": 1e-3})
+    run.advance(200_000)
+    energy_j, _, arrived, delivered, _ = run.advance(100_000)
+    assert energy_j > 0 and delivered > 0.5 * arrived

@@ -34,9 +34,21 @@ def draw_samples(net: Network, count: int, seed: int, joint: bool) -> Samples:
     """`count` draws; with `joint`, each has data channels too."""
     generator = np.random.default_rng([seed, 0xB0D])
     state = new_state(net)
-    state.clock[KEY] = draw_key(generator)
-    channel = np.zeros((count, len(state.energy_channel)), np.complex64)
-    _draw(net.data_fading, net.energy_fading, state, channel)
+    key = draw_key(generator)
+    # Each access point draws apart, so that adding one leaves the others' samples as they were.
+    size, fading, parts = net.radio.nodes * net.antennas, net.energy_fading, []
+    for ap in range(len(net.charger.path_gain)):
+        own = slice(ap * size, (ap + 1) * size)
+        one = fading._replace(line_of_sight=fading.line_of_sight[own], known=fading.known[own])
+        state.clock[KEY] = key ^ np.uint64(ap)
+        parts.append(
+            _draw(
+                net.data_fading,
+                one,
+                state._replace(energy_channel=state.energy_channel[own]),
+                count,
+            )
+        )
 
     links = len(net.radio.tx) if joint else 0
     ranks = generator.permuted(np.tile(np.arange(count), (links, 1)), axis=1).T
@@ -44,7 +56,7 @@ def draw_samples(net: Network, count: int, seed: int, joint: bool) -> Samples:
     harvest_gain = net.charger.path_gain * best_efficiencies(net)
     hidden = net.energy_fading.hidden[:: net.antennas].reshape(harvest_gain.shape)
     return Samples(
-        channel=channel,
+        channel=np.hstack(parts),
         harvest_gain=harvest_gain,
         stray_gain=harvest_gain * hidden.astype(float) ** 2,
         chance=np.diff(ndtr(_EDGES[1:-1]), prepend=0.0, append=1.0),
@@ -86,10 +98,12 @@ def _average_rates(
 
 
 @entry
-def _draw(data: Fading, energy: Fading, state: State, channel: Array) -> None:
+def _draw(data: Fading, energy: Fading, state: State, count: int) -> Array:
+    channel = np.zeros((count, len(state.energy_channel)), np.complex64)
     scratch = np.zeros(len(state.data_gain), np.complex64)
     for k in range(len(channel)):
         state.clock[SLOT] = k
         draw_estimates(data, energy, state, scratch)
         for i in range(channel.shape[1]):
             channel[k, i] = state.energy_channel[i]
+    return channel

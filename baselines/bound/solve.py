@@ -150,10 +150,12 @@ def _gap(scenario: Scenario) -> float:
 
 
 def _sample_count(scenario: Scenario, samples: int | None = None) -> int:
-    entries = len(scenario.access_points) * len(scenario.nodes) * scenario.antennas
+    entries = len(scenario.nodes) * scenario.antennas
     if samples is None:
         return int(np.clip(2**21 // entries, 128, 4096))
-    return check_count("samples", samples, 16, max(128, 2**26 // entries))
+    return check_count(
+        "samples", samples, 16, max(128, 2**26 // (entries * len(scenario.access_points)))
+    )
 
 
 def _relaxations(scenario: Scenario, joint: bool) -> tuple[str, ...]:

@@ -1,6 +1,5 @@
 """`wpcn reproduce`: the paper's figures, with a verdict on each of its claims."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -20,9 +19,7 @@ def reproduce(
     ] = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Go on in --out, and keep the runs finished there.")
-    ] = False,
+    resume: options.Resume = False,
     workers: options.Workers = None,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
@@ -31,11 +28,12 @@ def reproduce(
 ) -> None:
     """Draw the paper's figures, and check each of its claims against the data."""
     from wpcn_experiments import figures
+    from wpcn_experiments.runner import claim_store
     from wpcn_gym import load_scenario
 
     figures.choose_figures(figure)
     base = options.scenario_from(scenario, overrides)
-    folder = _folder(out, overwrite, resume)
+    folder = claim_store(options.results_path(out, "reproduce", resume), overwrite, resume)
     if base != load_scenario("paper"):
         options.note("The paper's claims are about its own scenario, and this one differs from it.")
     options.note(f"Writing to {folder}; if this is stopped, add --out {folder} --resume to go on.")
@@ -50,20 +48,6 @@ def reproduce(
         options.note(f"The figure {name} failed in {cause}")
     if report["failed"]:
         raise typer.Exit(1)
-
-
-def _folder(out: Path | None, overwrite: bool, resume: bool) -> Path:
-    """The folder for the results. `overwrite` without `resume` forgets the runs saved in it."""
-    from wpcn_experiments.figures.reproduction import STORE
-    from wpcn_gym import InputError
-
-    if resume and (out is None or not (out.expanduser() / STORE).is_dir()):
-        raise InputError("--resume needs --out with the folder of an earlier `wpcn reproduce`")
-    folder = options.results_folder(out, "reproduce", overwrite or resume)
-    if not resume:
-        for saved in (folder / STORE).glob("[0-9a-f]" * 32 + ".json"):
-            saved.unlink()
-    return folder
 
 
 def _print_claims(claims: list[dict[str, Any]]) -> None:

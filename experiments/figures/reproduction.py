@@ -23,7 +23,7 @@ from wpcn_experiments.figures.claims import Row
 from wpcn_experiments.figures.setting import Point, Setting
 from wpcn_experiments.reports.style import save_figure
 from wpcn_experiments.reports.tables import to_csv
-from wpcn_experiments.runner import JobResult, run_jobs
+from wpcn_experiments.runner import STORE, JobResult, run_jobs
 from wpcn_gym import load_scenario
 from wpcn_gym.errors import check_count, unknown
 from wpcn_gym.files import write_atomic, write_json
@@ -38,7 +38,6 @@ FIGURES = {
     "capacity": capacity,
     "blocklength": blocklength,
 }
-STORE = "jobs"
 
 
 def choose_figures(name: str) -> list[str]:

@@ -11,7 +11,7 @@ from wpcn_experiments.figures.drawing import GUIDE
 from wpcn_experiments.figures.setting import Point, Setting
 from wpcn_experiments.jobs import Job
 from wpcn_experiments.reports.style import PALETTE, new_figure
-from wpcn_experiments.steadiness import Batch, trends
+from wpcn_experiments.steadiness import play_batch, trends
 from wpcn_gym import Scenario
 
 SAMPLES = 2000
@@ -47,11 +47,6 @@ def follow_source(scenario: dict[str, Any], v: float, stride: int, seed: int) ->
             for i, batch in enumerate(batches)
         ],
     }
-
-
-def play_batch(run: Any, slots: int) -> Batch:
-    queues, batteries = run.queues_bits, run.batteries_j
-    return Batch(run.advance(slots), (queues, run.queues_bits), (batteries, run.batteries_j))
 
 
 def draw(rows: list[Row], setting: Setting) -> Figure:

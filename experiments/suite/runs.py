@@ -15,7 +15,7 @@ from wpcn_gym import SUITE, load_scenario
 from wpcn_gym.errors import unknown
 
 FIRST_SEED = 1000  # of the evaluation seeds, on which nothing is trained, tuned or chosen
-CONTENDERS = ("priced", "placeholder")  # the baselines that come near the agents get every seed
+CONTENDERS = ("priced",)  # a baseline that comes near the agents gets every seed
 GRAPH = {"generated": 16, "steps": 96_000}
 
 
