@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from wpcn_agents.settings import DROP_PENALTY
 from wpcn_baselines import Priced
 from wpcn_experiments.runs import open_runs
