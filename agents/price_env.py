@@ -91,9 +91,12 @@ class _Group:
         # At the optimum a bit's true cost to go is its price, so bits are valued at the agent's
         # recent mean prices. The short horizon then pulls no way of its own.
         self._steps += 1
-        margin = np.mean([dial.contents.tariff.margin for dial in self._dials], axis=0)
-        self._margin += (margin - self._margin) / min(self._steps, 30)
-        bit_price = self._policy.route_prices(self._margin)
+        lanes = [run.lane for run in self._runs.runs]
+        margins = [lane.own.margin + lane.own.bit_slope * lane.state.queues_bits for lane in lanes]
+        self._margin += (np.mean(margins, axis=0) - self._margin) / min(self._steps, 30)
+        base = self._base
+        joule_price = base.joule - base.joule_slope * self._runs.batteries_j.mean(axis=0)
+        bit_price = self._policy.route_prices(np.maximum(joule_price, 0.0), self._margin)
         before_j = self._worth_j(bit_price)
         totals = self._runs.advance(slots).T
         cost_j = totals[ENERGY] + self._backlog_weight * totals[BACKLOG]

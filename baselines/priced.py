@@ -82,18 +82,18 @@ class Priced(Baseline):
         self.flows_bps = optimal_prices(self.scenario).flows_bps
         nominal = _nominal_joule_price(self.scenario) if joule_price is None else joule_price
         self.joule_price = np.full(rough.joule.shape, nominal, float)
+        floored = np.maximum(self.joule_price, FLOOR * rough.joule)
         self.link_j_per_bit = least_j_per_bit(net, GOOD_FADE)
-        sender_price = np.maximum(self.joule_price, FLOOR * rough.joule)[net.radio.tx]
-        self.link_price = sender_price * self.link_j_per_bit
+        self.link_price = floored[net.radio.tx] * self.link_j_per_bit
         self.hop_price = float(np.average(self.link_price, weights=self.flows_bps.sum(1) + 1e-30))
         streams = np.arange(len(net.traffic.source))
-        at_sources = self.route_prices(np.zeros(rough.bit.shape))[net.traffic.source, streams]
-        self.delivery_price = float(at_sources.mean())
+        self.bit_price = self.route_prices(floored, np.zeros(rough.bit.shape))
+        self.delivery_price = float(self.bit_price[net.traffic.source, streams].mean())
 
-    def route_prices(self, margin: Array) -> Array:
-        """Each queue's price [N, S] at the nominal joule prices and these margins; 0 if cut off."""
+    def route_prices(self, joule_price: Array, margin: Array) -> Array:
+        """Each queue's price [N, S] at these joule prices and margins; 0 if it has no route."""
         radio, price = self.net.radio, np.zeros(margin.shape)
-        hop_price = self.link_price[:, None] + margin[radio.tx]
+        hop_price = (joule_price[radio.tx] * self.link_j_per_bit)[:, None] + margin[radio.tx]
         cheapest_routes(radio, self.net.traffic.sink, hop_price, price, self.rough.next_link.copy())
         return np.where(np.isinf(price), 0.0, price)
 

@@ -36,13 +36,12 @@ def score(
     dropped or pile up cost many times their delivery, so a deadlock never looks cheap.
     """
     reference, each = Priced(scenario), max(slots // runs, 1)
-    bit_price = reference.route_prices(reference.own().margin)
     running = open_runs(policy, scenario, seed, [None] * runs)
     running.advance(each // 5)
     batch = play_batch(running, each)
     totals = batch.totals.sum(axis=0)
     saved_j = (reference.joule_price * np.diff(batch.batteries_j, axis=0)).sum()
-    saved_j -= (bit_price * np.diff(batch.queues_bits, axis=0)).sum()
+    saved_j -= (reference.bit_price * np.diff(batch.queues_bits, axis=0)).sum()
     piled_up = max(0.995 * totals[ARRIVED] - totals[DELIVERED] - totals[DROPPED], 0.0)
     cost_j = totals[ENERGY] - min(saved_j, 0.01 * totals[ENERGY]) + weight * totals[BACKLOG]
     cost_j += drop_price(scenario) * (totals[DROPPED] + piled_up)
