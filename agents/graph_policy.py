@@ -52,8 +52,16 @@ class GraphPolicy(BasePolicy):
     ) -> None:
         super().__init__(observation_space, action_space)
         self.network = GraphNetwork(width)
-        self.log_std = nn.Parameter(torch.full((OUTPUTS,), -0.8))
+        self.log_std = nn.Parameter(torch.zeros(OUTPUTS), requires_grad=False)
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5)
+
+    def anneal(self, done: float) -> None:
+        """Explore less as training goes from 0 to 1.
+
+        A queue sends at the first high margin that noise gives it, so a network trained under
+        much noise waits too long once the noise is gone.
+        """
+        self.log_std.data[:] = torch.tensor([-0.9, -1.3, -0.9, -0.9]) - 0.9 * done
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         mean, values = self.network(obs)

@@ -15,6 +15,7 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import configure
 
 from wpcn_agents.algorithms import Weights, make_model
+from wpcn_agents.graph_policy import GraphPolicy
 from wpcn_agents.settings import Settings
 
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
@@ -52,7 +53,8 @@ class Trainer:
             int(np.random.SeedSequence([self.settings.seed, stage]).generate_state(1)[0])
         )
         model._last_obs = None  # which makes `learn` reset the envs
-        if self.settings.algorithm == "structured":
+        if isinstance(model.policy, GraphPolicy):
+            model.policy.anneal(stage / self.stages)
             rate = self._first_rate * (1 - stage / self.stages)
             model.lr_schedule = lambda _: rate
 

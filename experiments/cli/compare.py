@@ -38,22 +38,23 @@ def compare(
     from wpcn_experiments import comparison
 
     folder = options.results_path(out, "compare", resume)
-    result = comparison.compare(
-        options.scenario_from(scenario, overrides),
-        folder,
-        name=" ".join([scenario, *(overrides or [])]),
-        policies=policy or (),
-        defaults=defaults,
-        train=train or (),
-        steps=steps,
-        tune=tune,
-        vs=v or (),
-        slots=slots,
-        seed=seed,
-        workers=workers,
-        overwrite=overwrite,
-        resume=resume,
-    )
+    with options.resumable(folder):
+        result = comparison.compare(
+            options.scenario_from(scenario, overrides),
+            folder,
+            name=" ".join([scenario, *(overrides or [])]),
+            policies=policy or (),
+            defaults=defaults,
+            train=train or (),
+            steps=steps,
+            tune=tune,
+            vs=v or (),
+            slots=slots,
+            seed=seed,
+            workers=workers,
+            overwrite=overwrite,
+            resume=resume,
+        )
     _show(result, folder, as_json)
 
 

@@ -2,7 +2,10 @@
 
 import itertools
 import json
+import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,6 +54,18 @@ def results_path(out: Path | None, stem: str, resume: bool = False) -> Path:
         raise InputError("--resume needs --out, with the folder of the run that was stopped")
     numbered = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
     return out or next(path for path in numbered if not path.exists())
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    """On Ctrl-C, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        note(
+            f"Stopped. To go on, repeat the command with --out {shlex.quote(str(folder))} --resume"
+        )
+        raise
 
 
 def results_folder(out: Path | None, stem: str, overwrite: bool) -> Path:

@@ -36,10 +36,11 @@ def reproduce(
     folder = claim_store(options.results_path(out, "reproduce", resume), overwrite, resume)
     if base != load_scenario("paper"):
         options.note("The paper's claims are about its own scenario, and this one differs from it.")
-    options.note(f"Writing to {folder}; if this is stopped, add --out {folder} --resume to go on.")
-    report = figures.reproduce(
-        folder, figure, scenario=base, quick=quick, seed=seed, workers=workers
-    )
+    options.note(f"Writing to {folder}")
+    with options.resumable(folder):
+        report = figures.reproduce(
+            folder, figure, scenario=base, quick=quick, seed=seed, workers=workers
+        )
     if as_json:
         options.print_json(report)
     else:

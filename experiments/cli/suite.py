@@ -23,7 +23,8 @@ def run(
     from wpcn_experiments.suite.runs import run_suite
 
     folder = options.results_path(out, "suite", resume)
-    failures = run_suite(folder, scenarios, quick, workers, overwrite, resume)
+    with options.resumable(folder):
+        failures = run_suite(folder, scenarios, quick, workers, overwrite, resume)
     for failure in failures:
         options.note(f"{failure['label']} failed: {failure['error']}")
     options.note(f"The result files are in {folder / 'results'}")

@@ -46,7 +46,10 @@ def train(
     make_settings(algorithm, built, **settings)  # refuse a mistake before torch takes its time
     from wpcn_experiments import training
 
-    record = training.train(algorithm, built, out, resume=resume, overwrite=overwrite, **settings)
+    with options.resumable(out):
+        record = training.train(
+            algorithm, built, out, resume=resume, overwrite=overwrite, **settings
+        )
     if as_json:
         options.print_json(record)
         return
