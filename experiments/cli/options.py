@@ -62,9 +62,7 @@ def resumable(folder: Path) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        note(
-            f"Stopped. To go on, repeat the command with --out {shlex.quote(str(folder))} --resume"
-        )
+        note(f"Stopped. To go on, repeat it with --out {shlex.quote(str(folder))} --resume")
         raise
 
 

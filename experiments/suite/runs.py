@@ -16,7 +16,7 @@ from wpcn_gym.errors import unknown
 
 FIRST_SEED = 1000  # of the evaluation seeds, on which nothing is trained, tuned or chosen
 CONTENDERS = ("priced",)  # a baseline that comes near the agents gets every seed
-GRAPH = {"generated": 16, "steps": 96_000}
+GRAPH = {"generated": 16}
 
 
 class Training(NamedTuple):
