@@ -27,9 +27,17 @@ def drop_price(scenario: Scenario) -> float:
 
 
 def score(
-    policy: Any, scenario: Scenario, weight: float, slots: int, seed: int, runs: int = 1
+    policy: Any,
+    scenario: Scenario,
+    weight: float,
+    slots: int,
+    seed: int,
+    runs: int = 1,
+    warmup: int | None = None,
 ) -> dict[str, float]:
-    """The cost in watts, power + weight·backlog/τ, and its parts, after a fifth as much warm-up.
+    """The cost in watts, power + weight·backlog/τ, and its parts.
+
+    The warm-up is by default a fifth of the slots.
 
     A short run ends with other levels than it began with. That change is settled at the bound's
     prices, which removes most of the noise; hoarded energy earns at most 1%. Bits that are
@@ -37,7 +45,7 @@ def score(
     """
     reference, each = Priced(scenario), max(slots // runs, 1)
     running = open_runs(policy, scenario, seed, [None] * runs)
-    running.advance(each // 5)
+    running.advance(each // 5 if warmup is None else warmup)
     batch = play_batch(running, each)
     totals = batch.totals.sum(axis=0)
     saved_j = (reference.joule_price * np.diff(batch.batteries_j, axis=0)).sum()

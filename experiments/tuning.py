@@ -11,6 +11,8 @@ from wpcn_gym import Scenario
 
 TUNABLE = ("priced", "placeholder", "placeholder-online", "backpressure", "harvest-then-transmit")
 
+_EFFORT = {"priced": (80_000, 14), "placeholder": (50_000, 9), "placeholder-online": (60_000, 3)}
+
 Settings = dict[str, float]
 
 
@@ -22,9 +24,9 @@ def first_guess(name: str, scenario: Scenario, urgency: float) -> Settings:
         storage = {"reserve": reference.reserve} if scenario.battery_j is not None else {}
         return {"queue_bits": 10 * slot_bits / urgency, "margin": 1.7 * root} | storage
     if name == "placeholder":
-        return {"lift": 0.1 + 1.5 * root, "v": Placeholder(scenario).v}
+        return {"lift": 0.2 + 8 * root, "v": Placeholder(scenario).v}
     if name == "placeholder-online":
-        return {"target_bits": 0.3 * slot_bits / root, "v": Placeholder(scenario).v}
+        return {"target_bits": 0.5 * slot_bits / root}
     if name == "backpressure":
         return {"threshold_bits": slot_bits / root, "reserve_slots": 1000.0}
     flows_j = reference.link_price @ reference.flows_bps.sum(axis=1)
@@ -34,10 +36,8 @@ def first_guess(name: str, scenario: Scenario, urgency: float) -> Settings:
 def tuning_job(
     name: str, scenario: Scenario, urgencies: Sequence[float], quick: bool = False
 ) -> Job:
-    """The job that tunes a baseline. `priced`, the strongest, gets the most simulated slots."""
-    slots, trials = (80_000, 14) if name == "priced" else (50_000, 8)
-    if name == "placeholder-online":  # it needs the time to learn its place-holders
-        slots, trials = 300_000, 2
+    """The job that tunes a baseline. `priced`, the strongest, gets the most trials."""
+    slots, trials = _EFFORT.get(name, (50_000, 8))
     arguments = {"name": name, "scenario": scenario.model_dump(), "urgencies": list(urgencies)}
     effort = {"slots": 500, "trials": 2} if quick else {"slots": slots, "trials": trials}
     return Job(f"tuning {name}", tune, arguments | effort)
@@ -61,7 +61,8 @@ def tune(
             if settings.get("energy_share", 0) > 1:
                 return math.inf
             policy = make_baseline(name, built, **settings)
-            return score(policy, built, weight, slots, TUNING_SEED)["cost_w"]
+            learning = 5 * slots if name == "placeholder-online" else None
+            return score(policy, built, weight, slots, TUNING_SEED, warmup=learning)["cost_w"]
 
         start = {key: value * moved.get(key, 1.0) for key, value in guess.items()}
         best, cost = _pattern_search(cost_w, start, trials)
@@ -70,7 +71,13 @@ def tune(
     return {"tuned": found}
 
 
-_FIRST_FACTOR = {"energy_share": 1.08, "queue_bits": 3.0, "v": 3.0, "reserve_slots": 4.0}
+_FIRST_FACTOR = {
+    "target_bits": 0.5,
+    "energy_share": 1.08,
+    "queue_bits": 3.0,
+    "v": 3.0,
+    "reserve_slots": 4.0,
+}
 
 
 def _pattern_search(
