@@ -37,7 +37,7 @@ class Backpressure(Baseline):
     """
 
     knob = "threshold_bits"
-    needs = "nothing"
+    needs = "a typical link's energy per bit"
 
     def __init__(
         self,

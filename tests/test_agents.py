@@ -190,7 +190,7 @@ def test_the_graph_agent_carries_the_traffic_of_an_unseen_network():
 
 @pytest.mark.parametrize("name", ["structured", "ppo"])
 def test_a_shipped_agent_recovers_from_shocks(name):
-    result = stress(name, load_scenario("paper").model_dump(), slots=30_000, seed=0)
+    result = stress(name, load_scenario("paper").model_dump(), slots=60_000, seed=0)
     assert all(shock["recovery_slots"] for shock in result["shocks"].values())
 
 

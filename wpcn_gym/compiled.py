@@ -118,7 +118,9 @@ class _CompileNotice(event.Listener):
     told = False
 
     def on_start(self, happening: Any) -> None:
-        if not self.told and happening.data["dispatcher"].py_func.__module__.startswith("wpcn_"):
+        # This hears of every compile in the process, and generated functions have no module.
+        function = getattr(happening.data["dispatcher"], "py_func", None)
+        if not self.told and str(getattr(function, "__module__", "")).startswith("wpcn_"):
             self.told = True
             print("wpcn-gym: compiling kernels; they are cached for next time.", file=sys.stderr)
 
