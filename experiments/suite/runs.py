@@ -96,7 +96,8 @@ def _measurements(
     name: str, prepared: list[JobResult], trainings: list[Training], quick: bool
 ) -> list[tuple[dict[str, Any], Job]]:
     """Each run, with the keys that its row gets. Training seed i meets evaluation seed i."""
-    scenario, scale = load_scenario(name), 100 if quick else 1
+    scenario = load_scenario(name)
+    scale = 100 if quick else 2 if len(scenario.nodes) > 16 else 1  # slots cost more there
     # A fixed warm-up keeps the contenders and the agents on the very same slots.
     paired = {"slots": 400_000 // scale, "warmup": 100_000 // scale}
     alone = {"slots": 200_000 // scale, "max_warmup": 400_000 // scale}
