@@ -82,3 +82,9 @@ def test_the_bound_says_what_it_leaves_out(extension, word):
 def test_the_exact_bound_refuses_a_large_network():
     with pytest.raises(InputError, match="at most 32 links"):
         solve_bound(grid(5, 5, arrival_rate_bps=100), exact=True)
+
+
+def test_a_source_that_can_harvest_nothing_leaves_no_capacity():
+    bound = solve_bound(Scenario(harvester="piecewise"), samples=64, exact=False)
+    assert (bound.min_power_w, bound.capacity_bps, bound.load) == (None, 0.0, None)
+    assert bound.capacity_prices.joule.shape == (9,)

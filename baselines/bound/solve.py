@@ -124,7 +124,8 @@ def _solve(
         carried = capacity.achieved >= 1
         power = problem.power(goal(2 * stage + 1), 1.0, 0.0, power) if carried else None
     assert capacity is not None
-    capacity_bps = capacity.proven * scenario.rates_bps[0]
+    scale = float(capacity.proven) if capacity.proven > 1e-12 else 0.0
+    capacity_bps = scale * scenario.rates_bps[0]
     if len(set(scenario.rates_bps)) > 1:
         even = scenario.replace(arrival_rate_bps=max(scenario.rates_bps))
         capacity_bps = _solve(even, joint, count, seed, _ignore).capacity_bps
@@ -132,8 +133,8 @@ def _solve(
     relaxations = _relaxations(scenario, joint)
     return Bound(
         min_power_w=float(power.proven) if power else None,
-        capacity_bps=float(capacity_bps),
-        load=float(1 / capacity.proven) if capacity.proven > 1e-12 else None,
+        capacity_bps=capacity_bps,
+        load=1 / scale if scale else None,
         attainable_power_w=float(power.achieved) if power and not relaxations else None,
         notes=relaxations,
         prices=definite_prices(problem.net, power) if power else None,
