@@ -15,7 +15,7 @@ from wpcn_gym import SUITE, load_scenario
 from wpcn_gym.errors import unknown
 
 FIRST_SEED = 1000  # of the evaluation seeds, on which nothing is trained, tuned or chosen
-CONTENDERS = ("priced",)  # a baseline that comes near the agents gets every seed
+NEAR = 1.03  # a baseline whose tuned cost is within this of the best gets every seed
 GRAPH = {"generated": 16}
 
 
@@ -98,7 +98,7 @@ def _measurements(
     """Each run, with the keys that its row gets. Training seed i meets evaluation seed i."""
     scenario = load_scenario(name)
     scale = 100 if quick else 2 if len(scenario.nodes) > 16 else 1  # slots cost more there
-    # A fixed warm-up keeps the contenders and the agents on the very same slots.
+    # A fixed warm-up keeps `priced` and the agents on the very same slots.
     paired = {"slots": 400_000 // scale, "warmup": 100_000 // scale}
     alone = {"slots": 200_000 // scale, "max_warmup": 400_000 // scale}
     planned: list[tuple[dict[str, Any], Job]] = []
@@ -107,13 +107,16 @@ def _measurements(
         planned.append(
             ({}, measuring_job(Entry("eecw", {"v": v}), scenario, FIRST_SEED, **lengths))
         )
-    for policy, result in zip(TUNABLE, prepared, strict=False):
-        seeds, lengths = (_seeds(name, quick), paired) if policy in CONTENDERS else ([0], alone)
-        for tuned in result.value["tuned"] if result.value else []:
-            entry = Entry(policy, tuned["settings"])
-            planned += [
-                ({}, measuring_job(entry, scenario, FIRST_SEED + i, **lengths)) for i in seeds
-            ]
+    tunings = [
+        (policy, tuned)
+        for policy, result in zip(TUNABLE, prepared, strict=False)
+        for tuned in (result.value["tuned"] if result.value else [])
+    ]
+    for policy, tuned in tunings:
+        best_w = min(each["cost_w"] for _, each in tunings if each["urgency"] == tuned["urgency"])
+        entry, lengths = Entry(policy, tuned["settings"]), paired if policy == "priced" else alone
+        for i in _seeds(name, quick) if tuned["cost_w"] <= NEAR * best_w else [0]:
+            planned.append(({}, measuring_job(entry, scenario, FIRST_SEED + i, **lengths)))
     for training, result in zip(trainings, prepared[len(TUNABLE) :], strict=True):
         knobs = {"structured": URGENCIES, "graph": URGENCIES[1:2]}.get(training.label, ())
         for settings in [{"urgency": each} for each in knobs] or [{}]:
