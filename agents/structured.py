@@ -8,6 +8,7 @@ import torch
 from wpcn_agents.graph_policy import GraphNetwork
 from wpcn_agents.settings import URGENCIES
 from wpcn_agents.steering import OUTPUT_LIMIT, Dial, Steering, read_features, set_prices
+from wpcn_agents.threads import one_thread
 from wpcn_baselines import Priced
 from wpcn_baselines.lane import Lane
 from wpcn_baselines.schedulers import Scheduler
@@ -62,7 +63,7 @@ class StructuredAgent(Priced):
 
     def _steer(self, dial: Bundle[Dial]) -> None:
         read_features(dial.handle)
-        with torch.inference_mode():
+        with one_thread(), torch.inference_mode():
             outputs = self.network(torch.from_numpy(dial.contents.features)[None])[0][0]
         np.clip(outputs.numpy(), -OUTPUT_LIMIT, OUTPUT_LIMIT, out=dial.contents.outputs)
         set_prices(dial.handle)

@@ -4,8 +4,7 @@ A stage reseeds every source of randomness and restarts its envs, so it depends 
 checkpoint before it. A resumed run is therefore the very run that was cut off.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -19,17 +18,6 @@ from wpcn_agents.graph_policy import GraphPolicy
 from wpcn_agents.settings import Settings
 
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """These networks are too small to gain from threads, and results vary with their number."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 class Trainer:

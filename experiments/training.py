@@ -11,7 +11,8 @@ from wpcn_agents.curriculum import validation_scenarios
 from wpcn_agents.description import FILE, describe
 from wpcn_agents.settings import Settings, make_settings, parse_settings
 from wpcn_agents.store import load_checkpoint, save_agent, save_checkpoint
-from wpcn_agents.trainer import Trainer, one_thread
+from wpcn_agents.threads import one_thread
+from wpcn_agents.trainer import Trainer
 from wpcn_baselines.baseline import scenario_of
 from wpcn_experiments.progress import progress_bar
 from wpcn_experiments.provenance import scenario_flags, versions

@@ -1,7 +1,12 @@
 """Settings for the whole suite: seeded property tests, and `--slow` for the long runs."""
 
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Test processes share the cores, and torch's threads would wait on each other.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 settings.register_profile(
     "quick",
