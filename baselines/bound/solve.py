@@ -124,7 +124,9 @@ def _solve(
         carried = capacity.achieved >= 1
         power = problem.power(goal(2 * stage + 1), 1.0, 0.0, power) if carried else None
     assert capacity is not None
-    scale = float(capacity.proven) if capacity.proven > 1e-12 else 0.0
+    scale = float(capacity.proven)
+    if scale < 1e-7 and scale * max(scenario.rates_bps) < 1e-3:  # only the solver's tolerance
+        scale = 0.0
     capacity_bps = scale * scenario.rates_bps[0]
     if len(set(scenario.rates_bps)) > 1:
         even = scenario.replace(arrival_rate_bps=max(scenario.rates_bps))
