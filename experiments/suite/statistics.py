@@ -25,7 +25,9 @@ class Duel(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        low, high = self.interval or (-np.inf, np.inf)
+        if self.interval is None:
+            return f"{'ahead' if self.saving > 0 else 'behind'}, on one seed"
+        low, high = self.interval
         return "win" if low > 0 else "loss" if high < 0 else "no clear difference"
 
 
