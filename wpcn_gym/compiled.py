@@ -21,9 +21,6 @@ Contents = TypeVar("Contents")
 
 _HERE = Path(__file__)
 
-# Reordering sums lets loops vectorise. Infinities keep their meaning: "unlimited" is inf.
-_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
-
 
 @cache
 def _cache_folder(package: str) -> str | None:
@@ -48,7 +45,8 @@ def _cache_folder(package: str) -> str | None:
 
 def _compile(function: Function, **options: Any) -> Function:
     folder = _cache_folder(function.__module__.partition(".")[0])
-    options |= {"cache": folder is not None, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    # No fastmath: with it, rounding depends on which copy of a kernel a process loaded first.
+    options |= {"cache": folder is not None, "error_model": "numpy"}
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, folder or config.CACHE_DIR
     try:
