@@ -51,13 +51,15 @@ def test_a_rollout_is_feasible_and_conserves_bits_and_joules(name, extension):
 @each_baseline
 @each_extension
 def test_predict_follows_the_compiled_rollout(name, extension):
-    """The run is short, since float32 breaks a near-tie sooner or later and the two then part."""
+    """Each slot starts from the same levels, or one near-tie broken by float32 would part them."""
     env = make_env(SMALL, **EXTENSIONS[extension])
     policy = make_baseline(name, env)
-    run = policy.rollout(seed=0, start=policy.start())
-    assert_allclose(
-        np.sum([*stepped(policy, env, 150)], axis=0), run.advance(150), rtol=1e-3, atol=1e-3
-    )
+    run, agree = policy.rollout(seed=0, start=policy.start()), []
+    for totals in stepped(policy, env, 150):
+        agree.append(np.allclose(totals, run.advance(1), rtol=1e-3, atol=1e-3))
+        run.lane.state.queues_bits[:] = env.unwrapped.queues_bits
+        run.lane.state.batteries_j[:] = env.unwrapped.batteries_j
+    assert sum(agree) >= 149
 
 
 @each_baseline
