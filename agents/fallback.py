@@ -4,7 +4,7 @@ import numpy as np
 
 from wpcn_baselines import Priced
 from wpcn_gym import Scenario
-from wpcn_gym.observation import Observations
+from wpcn_gym.observation import Observations, from_log_scale
 from wpcn_gym.physics.arrivals import peak_bits
 from wpcn_gym.physics.types import Array
 
@@ -25,7 +25,8 @@ class Fallback:
     def override(self, observations: Array, actions: Array) -> None:
         """Replace the actions [R, ·] of the rows that it has taken over."""
         at, unit_bits = self._observations.fields.slices, self._observations.scales.unit_bits
-        backlog_bits = unit_bits * np.expm1(2.0 * observations[:, at["queues_bits"]]).sum(axis=1)
+        queues = observations[:, at["queues_bits"]].astype(float)
+        backlog_bits = unit_bits * from_log_scale(queues.ravel()).reshape(queues.shape).sum(axis=1)
         if len(self._acting) != len(observations):
             self._acting = np.zeros(len(observations), bool)
         self._acting &= observations[:, at["first_slot"].start] == 0

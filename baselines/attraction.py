@@ -5,6 +5,7 @@ import numpy as np
 from wpcn_baselines.bound import optimal_prices
 from wpcn_gym import Scenario
 from wpcn_gym.lyapunov import Constants
+from wpcn_gym.network import build_network
 from wpcn_gym.physics.types import Array
 
 
@@ -22,7 +23,7 @@ def attraction_point(scenario: Scenario, v: float, constants: Constants) -> dict
     least_bits = 1.01 * constants.most_bits
     prices = optimal_prices(scenario, joule_floor=bits_per_j * least_bits / v)
     imbalance = np.maximum(v * prices.joule / bits_per_j, least_bits)
-    sinks = np.array(scenario.streams)[:, 1] - 1
+    sinks = build_network(scenario).traffic.sink
     queues = np.maximum(v * prices.lowest_bit + imbalance[sinks] - imbalance[:, None], 0.0)
     queues[sinks, np.arange(len(sinks))] = 0.0
     held_bits = (queues + constants.dummy_bits).sum(axis=1)

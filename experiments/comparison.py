@@ -6,7 +6,7 @@ from typing import Any
 
 from wpcn_agents.settings import make_settings
 from wpcn_baselines.baseline import scenario_of
-from wpcn_experiments.evaluation import BATCHES, default_slots
+from wpcn_experiments.evaluation import check_option, default_slots
 from wpcn_experiments.lineup import (
     URGENCIES,
     Entry,
@@ -22,7 +22,7 @@ from wpcn_experiments.results import FILE, Comparison, gather, write_comparison
 from wpcn_experiments.runner import STORE, Job, claim_store, run_jobs
 from wpcn_experiments.tuning import TUNABLE, tuning_job
 from wpcn_gym import InputError, Scenario
-from wpcn_gym.errors import check_count, check_number
+from wpcn_gym.errors import check_number
 from wpcn_gym.files import PathLike
 
 
@@ -143,5 +143,6 @@ def _check_request(
         raise InputError("steps has no effect unless an agent is to be trained (--train)")
     for algorithm in train:
         make_settings(algorithm, scenario, steps=steps)
-    check_count("slots", BATCHES if slots is None else slots, BATCHES)
-    check_count("seed", seed, 0)
+    if slots is not None:
+        check_option("slots", slots)
+    check_option("seed", seed)

@@ -20,6 +20,7 @@ from wpcn_gym.prices import rough_prices
 BATCHES = 20
 BATCHED_RUNS = 16
 WARMUP_BUDGET = 4  # times the slots measured
+COUNTS = {"slots": (BATCHES,), "warmup": (0,), "max_warmup": (0,), "runs": (1, 4096), "seed": (0,)}
 
 Interval = tuple[float, float]
 
@@ -55,6 +56,11 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data."""
         return asdict(self)
+
+
+def check_option(name: str, value: Any) -> int:
+    """One of `evaluate`'s `COUNTS`, if it is within its limits."""
+    return check_count(name, value, *COUNTS[name])
 
 
 def default_slots(scenario: Scenario, compiled: bool = True) -> int:
@@ -94,12 +100,12 @@ def evaluate(
     scenario, compiled = scenario_for(policy, scenario)
     if runs is None:
         runs = BATCHED_RUNS if hasattr(policy, "observation_space") and not compiled else 1
-    runs, seed = check_count("runs", runs, 1, 4096), check_count("seed", seed, 0)
+    runs, seed = check_option("runs", runs), check_option("seed", seed)
     slots = default_slots(scenario, compiled) if slots is None else slots
-    size = -(-check_count("slots", slots, BATCHES) // (BATCHES * runs))
+    size = -(-check_option("slots", slots) // (BATCHES * runs))
     budget = WARMUP_BUDGET * BATCHES * size if max_warmup is None else max_warmup
-    budget = check_count("max_warmup", budget, 0) if warmup is None else 0
-    discarded = min(2 * size, budget) if warmup is None else check_count("warmup", warmup, 0)
+    budget = check_option("max_warmup", budget) if warmup is None else 0
+    discarded = min(2 * size, budget) if warmup is None else check_option("warmup", warmup)
 
     running = open_runs(policy, scenario, seed, [start] * runs, observation)
     net = build_network(scenario)

@@ -63,9 +63,8 @@ def gather(
     """A comparison from its jobs' results. Each measurement comes with keys to add to its row."""
     if bound.value is None:
         raise InputError(f"the bound could not be solved: {bound.error}")
-    least_w = bound.value["min_power_w"]
     rows = [
-        result.value | keys | {"power_over_bound": least_w and result.value["power_w"] / least_w}
+        result.value | keys | {"power_over_bound": power_over_bound(result, bound)}
         for keys, result in measured
         if result.value is not None
     ]
@@ -79,6 +78,12 @@ def gather(
         "rows": rows,
         "failures": [{"label": result.job.label, "error": result.error} for result in failed],
     }
+
+
+def power_over_bound(run: JobResult, bound: JobResult) -> float | None:
+    """A measured power over the least possible; None if either job has no figure to give."""
+    power_w, least_w = (run.value or {}).get("power_w"), (bound.value or {}).get("min_power_w")
+    return power_w / least_w if least_w and power_w is not None else None
 
 
 def write_comparison(path: PathLike, comparison: Comparison) -> None:

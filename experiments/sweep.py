@@ -13,6 +13,7 @@ from wpcn_agents.shipped import shipped_agents
 from wpcn_experiments.policies import bound_summary, kind_of, make_policy, measure
 from wpcn_experiments.progress import progress_bar
 from wpcn_experiments.reports.tables import flatten, to_csv
+from wpcn_experiments.results import power_over_bound
 from wpcn_experiments.runner import STORE, Job, JobResult, run_jobs
 from wpcn_experiments.sweep_file import Case, Contender, Sweep
 from wpcn_gym import InputError
@@ -166,11 +167,10 @@ def _inputs(
 
 def _outputs(run: JobResult, bound: JobResult) -> dict[str, Any]:
     figures, limits = run.value or {}, bound.value or {}
-    power_w, least_w = figures.get("power_w"), limits.get("min_power_w")
     return {key: value for key, value in figures.items() if key not in ("policy", "settings")} | {
-        "bound_power_w": least_w,
+        "bound_power_w": limits.get("min_power_w"),
         "capacity_bps": limits.get("capacity_bps"),
-        "power_over_bound": power_w / least_w if least_w and power_w is not None else None,
+        "power_over_bound": power_over_bound(run, bound),
         "error": run.error or (bound.error and f"the bound failed: {bound.error}"),
     }
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from wpcn_agents.shipped import shipped_agents
 from wpcn_baselines import BASELINES
-from wpcn_experiments.evaluation import BATCHES
+from wpcn_experiments.evaluation import check_option
 from wpcn_experiments.policies import kind_of
 from wpcn_gym import PRESETS, InputError, Scenario, load_scenario
 from wpcn_gym.errors import check_count, unknown
@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 MAX_RUNS = 10_000
 
 _KEYS = "scenarios", "seeds", "grid", "policies", "evaluate"
-_COUNTS = {"slots": (BATCHES,), "warmup": (0,), "max_warmup": (0,), "runs": (1, 4096)}
+_OPTIONS = "slots", "warmup", "max_warmup", "runs", "observation"
 
 Grid = dict[str, list[Any]]
 
@@ -136,11 +136,11 @@ def _points(grid: Grid) -> list[dict[str, Any]]:
 
 def _check_options(options: Grid) -> None:
     for key, values in options.items():
-        if key not in (valid := [*_COUNTS, "observation"]):
-            raise unknown("option of evaluate", key, valid)
+        if key not in _OPTIONS:
+            raise unknown("option of evaluate", key, _OPTIONS)
         for value in values:
-            if key in _COUNTS:
-                check_count(key, value, *_COUNTS[key])
+            if key != "observation":
+                check_option(key, value)
             elif value not in MODES:
                 raise unknown(key, value, MODES)
     if "warmup" in options and "max_warmup" in options:

@@ -75,24 +75,24 @@ def report(
 
 
 def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
-    from wpcn_experiments.reports.display import describe_bound, describe_settings, display_rows
+    from wpcn_experiments.reports import display
 
     rows = result["rows"]
     if as_json:
         options.print_json(result)
     else:
-        options.print_table(display_rows(result))
-        print(describe_bound(result["bound"]), *result["bound"]["notes"], sep="\n")
+        options.print_table(display.display_rows(result))
+        print(display.describe_bound(result["bound"]), *result["bound"]["notes"], sep="\n")
         for row in rows:
             if not row["steady"]:
-                label = f"{row['policy']} {describe_settings(row['settings'])}".strip()
+                label = f"{row['policy']} {display.describe_settings(row['settings'])}".strip()
                 print(f"{label} is {row['verdict']}.")
             if row.get("fallback_share"):
                 print(
                     f"{row['policy']} fell back on priced in {row['fallback_share']:.2%} of slots."
                 )
-        for scheduler in sorted({row["scheduler"] for row in rows} - {None, "exact"}):
-            print(f"Links were chosen by the {scheduler} scheduler, which is not exact.")
+        for sentence in display.describe_schedulers(rows):
+            print(sentence)
     if any(row.get("tuned") is False for row in rows):
         options.note("The baselines are not tuned for this scenario; add --tune before publishing.")
     for failure in result["failures"]:

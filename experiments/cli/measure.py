@@ -56,6 +56,7 @@ def evaluate(
     """One policy's steady-state power, backlog and delay, with 95% intervals."""
     from wpcn_agents.description import describe
     from wpcn_experiments.policies import kind_of, measure
+    from wpcn_experiments.reports.display import describe_schedulers
     from wpcn_gym.scenario_file import parse_overrides
 
     own = describe(policy).settings.scenario if kind_of(policy) == "agent" else "paper"
@@ -80,5 +81,5 @@ def evaluate(
     )
     print(f"{policy} is {row['verdict']}.")
     print(f"Measured over {row['slots']:,} slots, after a warm-up of {row['warmup_slots']:,}.")
-    if row["scheduler"] not in (None, "exact"):
-        print(f"Links were chosen by the {row['scheduler']} scheduler, which is not exact.")
+    for sentence in describe_schedulers([row]):
+        print(sentence)

@@ -1,7 +1,7 @@
 """A comparison's figures as people read them: the one source of every table's text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from wpcn_experiments.reports.tables import one_line
@@ -44,6 +44,12 @@ def describe_bound(bound: Mapping[str, Any]) -> str:
     unit, unit_w = power_unit({"bound": bound, "rows": []})
     least = f"{bound['min_power_w'] / unit_w:.4g} {unit}"
     return f"No stable policy can use less than {least}. {capacity}"
+
+
+def describe_schedulers(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """A sentence for each scheduler among the rows that may miss the best schedule."""
+    inexact = sorted({row["scheduler"] for row in rows} - {None, "exact"})
+    return [f"Links were chosen by the {name} scheduler, which is not exact." for name in inexact]
 
 
 def describe_settings(settings: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from wpcn_experiments.reports.display import describe_bound, display_rows
+from wpcn_experiments.reports.display import describe_bound, describe_schedulers, display_rows
 from wpcn_experiments.reports.frontier import plot_frontier
 from wpcn_experiments.reports.style import figure_bytes
 from wpcn_gym import Scenario
@@ -26,6 +26,7 @@ def to_html(comparison: Mapping[str, Any]) -> str:
     return environment.from_string(template).render(
         comparison,
         bound_text=describe_bound(comparison["bound"]),
+        scheduler_notes=describe_schedulers(comparison["rows"]),
         table=list(zip(comparison["rows"], display_rows(comparison), strict=True)),
         frontier=_embedded(plot_frontier(comparison)),
         network=_embedded(network_figure(scenario)),
