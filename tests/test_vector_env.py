@@ -1,7 +1,9 @@
 """The native vector env against Gymnasium's own loop over single envs."""
 
 import copy
+import functools
 import pickle
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -132,3 +134,31 @@ def test_what_a_step_returns_is_never_rewritten():
 def test_sizes_and_settings_past_the_limits_are_refused_by_name(keys, cause):
     with pytest.raises(ValueError, match=cause):
         gym.make_vec("WPCN-v0", **keys)
+
+
+@pytest.mark.parametrize(("copies", "threads"), [(131, 2), (200, 3), (67, 16)])
+def test_threads_that_take_over_each_others_copies_step_each_once(copies, threads):
+    many, one = (gym.make_vec("WPCN-v0", copies, threads=n) for n in (threads, 1))
+    actions = random_actions(one, 7, copies)
+    assert_equal(many.reset(seed=0), one.reset(seed=0))
+    for slot in range(150):
+        assert_equal(many.step(actions[slot % 7]), one.step(actions[slot % 7]))
+    assert_equal([many.queues_bits, many.batteries_j], [one.queues_bits, one.batteries_j])
+
+
+def test_a_step_needs_no_helper_to_turn_up(monkeypatch):
+    """A forked process has none; and one that comes late must not touch a later step."""
+    late = []
+
+    def put_off(pool, *call):
+        late.append(functools.partial(*call))
+        return Future()
+
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", put_off)
+    many, one = native(threads=3), native()
+    assert_equal(many.reset(seed=0), one.reset(seed=0))
+    for action in random_actions(one, 4, COPIES):
+        assert_equal(many.step(action), one.step(action))
+        for helper in late:
+            helper()
+    assert len(late) == 8

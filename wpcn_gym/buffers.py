@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wpcn_gym.errors import InputError, unknown
 from wpcn_gym.physics.types import (
@@ -18,6 +19,7 @@ from wpcn_gym.physics.types import (
 )
 
 RESET_OPTIONS = ("queues_bits", "batteries_j")
+CACHE_LINE_BYTES = 128  # or two of 64, which processors fetch together
 
 
 def new_state(net: Network, *batch: int) -> State:
@@ -38,20 +40,20 @@ def new_control(net: Network) -> Control:
     """A decision to do nothing."""
     access_points, nodes = net.charger.path_gain.shape
     return Control(
-        energy_share=np.zeros(1),
-        ap_power_w=np.zeros(access_points),
-        beam_weight=np.zeros((access_points, nodes)),
-        beam=np.zeros((access_points, net.antennas), complex),
-        charge_limit_j=np.zeros(nodes),
-        link_power_w=np.zeros(len(net.radio.tx)),
-        link_stream=np.zeros(len(net.radio.tx), np.int64),
+        energy_share=_apart(1),
+        ap_power_w=_apart(access_points),
+        beam_weight=_apart((access_points, nodes)),
+        beam=_apart((access_points, net.antennas), complex),
+        charge_limit_j=_apart(nodes),
+        link_power_w=_apart(len(net.radio.tx)),
+        link_stream=_apart(len(net.radio.tx), np.int64),
     )
 
 
 def new_outcome(net: Network) -> Outcome:
     """The record of a slot in which nothing happened."""
     sizes = len(TOTALS), len(net.radio.tx), net.radio.nodes, net.radio.nodes
-    return Outcome(*(np.zeros(size) for size in sizes))
+    return Outcome(*(_apart(size) for size in sizes))
 
 
 def new_workspace(net: Network) -> Workspace:
@@ -60,19 +62,25 @@ def new_workspace(net: Network) -> Workspace:
     order = min(nodes, net.antennas)
     return Workspace(
         eigen=EigenSpace(
-            np.zeros((order, order), complex),
-            *(np.zeros(order, kind) for kind in [complex] * 3 + [float] * 4),
+            _apart((order, order), complex),
+            *(_apart(order, kind) for kind in [complex] * 3 + [float] * 4),
         ),
-        weighted=np.zeros(nodes, np.int64),
-        amplitude=np.zeros(nodes),
-        data_channel=np.zeros(gains, np.complex64),
-        true_gain=np.zeros(gains, np.float32),
-        true_channel=np.zeros(len(net.energy_fading.known), np.complex64),
-        link_power_w=np.zeros(links),
-        score=np.zeros(links),
-        order=np.zeros(links, np.int64),
-        busy=np.zeros(nodes, np.bool_),
+        weighted=_apart(nodes, np.int64),
+        amplitude=_apart(nodes),
+        data_channel=_apart(gains, np.complex64),
+        true_gain=_apart(gains, np.float32),
+        true_channel=_apart(len(net.energy_fading.known), np.complex64),
+        link_power_w=_apart(links),
+        score=_apart(links),
+        order=_apart(links, np.int64),
+        busy=_apart(nodes, np.bool_),
     )
+
+
+def _apart(shape: int | tuple[int, ...], kind: DTypeLike = float) -> Array:
+    """Zeros with spare room at both ends. Threads slow each other if they share a cache line."""
+    size, spare = int(np.prod(shape)), CACHE_LINE_BYTES // np.dtype(kind).itemsize
+    return np.zeros(size + 2 * spare, kind)[spare : spare + size].reshape(shape)
 
 
 def draw_key(generator: np.random.Generator) -> np.uint64:

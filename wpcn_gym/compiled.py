@@ -15,6 +15,7 @@ from typing import Any, Generic, TypeVar, cast
 import numba
 from numba.core import event, types
 from numba.experimental import structref
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Contents = TypeVar("Contents")
@@ -68,6 +69,17 @@ def inlined(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """Compile a function that Python calls with a `Bundle`'s handle. It releases the GIL."""
     return _compile(function, nogil=True, no_cfunc_wrapper=True)
+
+
+@intrinsic
+def fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
+    """In a kernel: add to the int64 `counter[0]` atomically, and return what it held before."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", first, arguments[1], "seq_cst")
+
+    return types.int64(counter, types.int64), emit
 
 
 @structref.register

@@ -37,7 +37,7 @@ class Batch(NamedTuple):
 
 
 class Shard(NamedTuple):
-    """The envs that one thread steps, with its scratch space."""
+    """The envs that one thread starts on, with its scratch space."""
 
     start: int
     stop: int
@@ -135,10 +135,17 @@ def _reset(handle: Any, env: int, key: np.uint64) -> None:
 
 @kernel
 def _step(shard: Shard) -> bool:
-    net, batch, totals = shard.net, shard.batch, shard.outcome.totals
-    if not _finite(batch.actions[shard.start : shard.stop]):
+    if not _finite(shard.batch.actions[shard.start : shard.stop]):
         return False
-    for env in range(shard.start, shard.stop):
+    step_envs(shard, shard.start, shard.stop)
+    return True
+
+
+@kernel
+def step_envs(shard: Shard, start: int, stop: int) -> None:
+    """Play one slot in these envs, with the shard's scratch space."""
+    net, batch, totals = shard.net, shard.batch, shard.outcome.totals
+    for env in range(start, stop):
         state = _state_of(batch.state, env)
         read_action(net, state, batch.actions[env], shard.control, shard.work)
         play_slot(net, state, shard.control, shard.outcome, shard.work)
@@ -149,7 +156,6 @@ def _step(shard: Shard) -> bool:
         change_j = potential - batch.potential_j[env]
         batch.results[env, len(totals)] = slot_reward(shard.reward, totals, change_j)
         batch.potential_j[env] = potential
-    return True
 
 
 @kernel

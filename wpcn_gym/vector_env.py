@@ -1,7 +1,6 @@
 """The native vector environment behind `gym.make_vec("WPCN-v0")`."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import gymnasium as gym
@@ -12,10 +11,11 @@ from gymnasium.vector.utils import batch_space
 
 from wpcn_gym.action import NOT_FINITE
 from wpcn_gym.buffers import draw_key, starting_levels
+from wpcn_gym.crew import Crew
 from wpcn_gym.errors import InputError, check_count
 from wpcn_gym.physics.types import TOTALS, Array
 from wpcn_gym.presets import ScenarioLike, load_scenario
-from wpcn_gym.simulator import RewardFunction, Simulator, step_shard
+from wpcn_gym.simulator import RewardFunction, Simulator
 
 
 class WPCNVectorEnv(VectorEnv):
@@ -61,7 +61,7 @@ class WPCNVectorEnv(VectorEnv):
         self._ended = np.zeros(num_envs, bool)
         self._generators: dict[int, np.random.Generator] = {}
         self._empty = starting_levels(self.network, None)
-        self._pool: ThreadPoolExecutor | None = None
+        self._crew = Crew(self._simulator)
 
     @property
     def queues_bits(self) -> Array:
@@ -99,7 +99,11 @@ class WPCNVectorEnv(VectorEnv):
         simulator, mode = self._simulator, self.metadata["autoreset_mode"]
         if len(self._generators) < self.num_envs:
             raise gym.error.ResetNeeded("call reset() before step()")
-        self._step_shards(self.actions.checked(actions, self.num_envs))
+        actions = self.actions.checked(actions, self.num_envs)
+        if not np.isfinite(actions).all():
+            raise InputError(NOT_FINITE)
+        simulator.batch.actions[:] = actions
+        observations = self._crew.step()
         self.elapsed_slots += 1
         rewards = simulator.batch.results[:, -1].copy()
         if simulator.reward_function:
@@ -107,6 +111,7 @@ class WPCNVectorEnv(VectorEnv):
         if mode == AutoresetMode.NEXT_STEP and self._ended.any():
             rewards[self._ended] = 0.0
             self._restart(self._ended, self._empty)
+            observations = simulator.batch.observations.copy()
         truncated = self.elapsed_slots >= self._limit
         self._ended = truncated.copy()
         everyone, final = np.ones(self.num_envs, bool), {}
@@ -117,30 +122,13 @@ class WPCNVectorEnv(VectorEnv):
             final = {"final_obs": last, "final_info": self._infos(truncated)}
             final |= {f"_{key}": truncated.copy() for key in final}
             self._restart(truncated, self._empty)
+            observations[truncated] = simulator.batch.observations[truncated]
         infos = self._infos(everyone) | final
-        return simulator.batch.observations.copy(), rewards, ~everyone, truncated, infos
+        return observations, rewards, ~everyone, truncated, infos
 
     def close_extras(self, **kwargs: Any) -> None:
         """Stop the threads."""
-        if self._pool is not None:
-            self._pool.shutdown()
-            self._pool = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_pool": None}
-
-    def _step_shards(self, actions: Array) -> None:
-        if not np.isfinite(actions).all():
-            raise InputError(NOT_FINITE)
-        self._simulator.batch.actions[:] = actions
-        first, *others = self._simulator.shards
-        running = []
-        if others:
-            self._pool = self._pool or ThreadPoolExecutor(len(others))
-            running = [self._pool.submit(step_shard, shard.handle) for shard in others]
-        step_shard(first.handle)
-        for future in running:
-            future.result()
+        self._crew.close()
 
     def _restart(self, mask: Array, levels: tuple[Array, Array]) -> None:
         for env in np.flatnonzero(mask).tolist():
