@@ -16,7 +16,7 @@ from wpcn_gym import Scenario
 from wpcn_gym.compiled import entry, kernel
 from wpcn_gym.errors import check_number
 from wpcn_gym.physics.types import Array, Network
-from wpcn_gym.prices import cheapest_routes
+from wpcn_gym.prices import cheapest_routes, update_routes
 
 FLOOR = 1e-3  # a joule is never cheaper than this share of its rough price
 GOOD_FADE = 2.75  # standard deviations: one slot in 300
@@ -155,7 +155,7 @@ def _price_bits(net: Network, queues_bits: Array, tariff: Tariff, plan: Plan) ->
         cost = plan.joule_price[radio.tx[link]] * tariff.link_j_per_bit[link]
         for s in range(streams):
             tariff.hop_price[link, s] = cost + tariff.margin[radio.tx[link], s]
-    cheapest_routes(radio, net.traffic.sink, tariff.hop_price, price, tariff.next_link)
+    update_routes(radio, net.traffic.sink, tariff.hop_price, price, tariff.next_link)
     for link in range(len(radio.tx)):
         for s in range(streams):
             plan.usable[link, s] = price[radio.rx[link], s] < price[radio.tx[link], s] < np.inf

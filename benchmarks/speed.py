@@ -43,16 +43,18 @@ def single(repeats: int) -> Iterator[Row]:
 
 def vector(repeats: int) -> Iterator[Row]:
     """The vector env against the oracle, and on two threads against one."""
-    oracle, one, two = best_seconds(
+    oracle, one, two, apart = best_seconds(
         [
             workloads.oracle(EECW("paper", V), 500),
             workloads.vector_env(60),
             workloads.vector_env(60, threads=2),
+            workloads.at_once(workloads.vector_env(30), workloads.vector_env(30)),
         ],
         repeats,
     )
     yield time_ratio("Vector env: speed over the NumPy oracle", oracle, one, least=25)
     yield time_ratio("Vector env: speed on two threads over one", one, two, least=1.6)
+    yield time_ratio("Two separate vector envs: speed on a thread each over one", one, apart)
 
 
 def eecw(repeats: int) -> Iterator[Row]:

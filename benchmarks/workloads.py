@@ -2,6 +2,7 @@
 
 import runpy
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,12 @@ def vector_env(steps: int, **keys: Any) -> Workload:
         return steps * envs.num_envs
 
     return burst
+
+
+def at_once(*workloads: Workload) -> Workload:
+    """Workloads that share nothing, each on a thread of its own."""
+    pool = ThreadPoolExecutor(len(workloads))
+    return lambda: sum(pool.map(lambda workload: workload(), workloads))
 
 
 def rollout(policy: Baseline, slots: int, start: Mapping[str, Any] | None = None) -> Workload:

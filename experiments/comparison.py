@@ -125,7 +125,8 @@ def _lengths(entry: Entry, scenario: Scenario, slots: int | None) -> dict[str, i
         return {"slots": min(3 * longest, 1_000_000), "max_warmup": min(8 * longest, 4_000_000)}
     if not entry.settings:  # a policy with no knob is stepped, and has defaults to suit
         return {}
-    return {"slots": max(longest * 2 // 5, 40_000), "max_warmup": longest}
+    # Batteries take as many slots to settle on a large network as on a small one.
+    return {"slots": max(longest * 2 // 5, 80_000), "max_warmup": max(longest, 130_000)}
 
 
 def _check_request(

@@ -7,7 +7,7 @@ from wpcn_agents.description import describe
 from wpcn_agents.shipped import shipped_agents
 from wpcn_experiments.policies import check_policy, kind_of
 from wpcn_experiments.results import read_comparison
-from wpcn_experiments.tuning import TUNABLE, first_guess
+from wpcn_experiments.tuning import TUNABLE, untuned_curve
 from wpcn_gym import Scenario
 from wpcn_gym.lyapunov import v_floor
 from wpcn_gym.network import build_network
@@ -55,7 +55,7 @@ def entries_for(name: str, scenario: Scenario, vs: list[float], tuned: list[Entr
         return [Entry(name, {"v": v}) for v in sorted(vs, reverse=True)]
     if name in TUNABLE:
         known = [entry for entry in tuned if entry.policy == name]
-        found = known or [Entry(name, first_guess(name, scenario, u)) for u in URGENCIES]
+        found = known or [Entry(name, each) for each in untuned_curve(name, scenario, URGENCIES)]
         return [entry for i, entry in enumerate(found) if entry not in found[:i]]
     if kind_of(name) == "agent" and describe(name).settings.algorithm == "structured":
         return [Entry(name, {"urgency": urgency}) for urgency in URGENCIES]

@@ -10,6 +10,7 @@ from wpcn_experiments.scoring import TUNING_SEED, backlog_weight, score
 from wpcn_gym import Scenario
 
 TUNABLE = ("priced", "placeholder", "placeholder-online", "backpressure", "harvest-then-transmit")
+MOST_ENERGY_SHARE = 0.97  # of a first guess
 
 _EFFORT = {"priced": (80_000, 14), "placeholder": (50_000, 9), "placeholder-online": (60_000, 3)}
 
@@ -30,7 +31,20 @@ def first_guess(name: str, scenario: Scenario, urgency: float) -> Settings:
     if name == "backpressure":
         return {"threshold_bits": slot_bits / root, "reserve_slots": 1000.0}
     flows_j = reference.link_price @ reference.flows_bps.sum(axis=1)
-    return {"energy_share": min(1.35 * float(flows_j) / scenario.ap_power_w, 0.97)}
+    return {"energy_share": min(1.35 * float(flows_j) / scenario.ap_power_w, MOST_ENERGY_SHARE)}
+
+
+def untuned_curve(name: str, scenario: Scenario, urgencies: Sequence[float]) -> list[Settings]:
+    """A first guess for each urgency.
+
+    Fixed routes may need far more than the optimum's energy, so that baseline's guess, which is
+    the same for any urgency, is raised by a quarter each time.
+    """
+    guesses = [first_guess(name, scenario, urgency) for urgency in urgencies]
+    if name != "harvest-then-transmit":
+        return guesses
+    shares = (guess["energy_share"] * 1.25**i for i, guess in enumerate(guesses))
+    return [{"energy_share": min(share, MOST_ENERGY_SHARE)} for share in shares]
 
 
 def tuning_job(

@@ -67,6 +67,7 @@ def new_workspace(net: Network) -> Workspace:
         ),
         weighted=_apart(nodes, np.int64),
         amplitude=_apart(nodes),
+        scaled_channels=_apart((4, net.antennas), complex),
         data_channel=_apart(gains, np.complex64),
         true_gain=_apart(gains, np.float32),
         true_channel=_apart(len(net.energy_fading.known), np.complex64),

@@ -58,19 +58,49 @@ def cheapest_routes(
 ) -> None:
     """From hop prices [L, S], fill each queue's route price and first link [N, S].
 
-    This is Bellman and Ford's method. A queue with no route gets inf and -1.
+    A queue with no route gets inf and -1.
     """
-    links = len(radio.tx)
+    next_link[:] = -1
+    update_routes(radio, sink, hop_price, price, next_link)
+
+
+@kernel
+def update_routes(
+    radio: Radio, sink: Array, hop_price: Array, price: Array, next_link: Array
+) -> None:
+    """`cheapest_routes`, from the earlier routes in `next_link`: quicker if few have changed."""
     for s in range(len(sink)):
         for n in range(radio.nodes):
-            price[n, s], next_link[n, s] = (0.0 if n == sink[s] else np.inf), -1
-        for sweep in range(radio.nodes):
-            settled = True
-            for i in range(links):
-                link = i if sweep % 2 else links - 1 - i
-                through = hop_price[link, s] + price[radio.rx[link], s]
-                if through < price[radio.tx[link], s]:
-                    price[radio.tx[link], s], next_link[radio.tx[link], s] = through, link
-                    settled = False
-            if settled:
-                break
+            price[n, s] = 0.0 if n == sink[s] else np.inf
+        _price_routes(radio, hop_price[:, s], price[:, s], next_link[:, s])
+        _shorten_routes(radio, hop_price[:, s], price[:, s], next_link[:, s])
+
+
+@kernel
+def _price_routes(radio: Radio, hop_price: Array, price: Array, next_link: Array) -> None:
+    """Carry prices out from the sink along one stream's routes."""
+    for sweep in range(radio.nodes):
+        settled = True
+        for i in range(radio.nodes):
+            n = i if sweep % 2 else radio.nodes - 1 - i
+            link = next_link[n]
+            if price[n] == np.inf and link >= 0 and price[radio.rx[link]] < np.inf:
+                price[n], settled = hop_price[link] + price[radio.rx[link]], False
+        if settled:
+            break
+
+
+@kernel
+def _shorten_routes(radio: Radio, hop_price: Array, price: Array, next_link: Array) -> None:
+    """Bellman and Ford's method, sweeping the links each way in turn."""
+    links = len(radio.tx)
+    for sweep in range(radio.nodes):
+        settled = True
+        for i in range(links):
+            link = i if sweep % 2 else links - 1 - i
+            through = hop_price[link] + price[radio.rx[link]]
+            if through < price[radio.tx[link]]:
+                price[radio.tx[link]], next_link[radio.tx[link]] = through, link
+                settled = False
+        if settled:
+            break

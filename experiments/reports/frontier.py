@@ -95,9 +95,10 @@ def _add_ratio_axis(axes: Any, bound_w: float) -> None:
 def _style(index: int, learned: bool) -> dict[str, Any]:
     if learned:
         colour = _AGENT_COLOURS[index % len(_AGENT_COLOURS)]
-        return {"color": colour, "marker": "*", "ms": 15, "mec": "black", "mew": 0.7, "zorder": 5}
+        return {"color": colour, "marker": "*", "ms": 15, "mec": "black", "mew": 0.7, "zorder": 3}
     marker = MARKERS[index % len(MARKERS)]
-    return {"color": PALETTE[index % len(PALETTE)], "marker": marker, "ms": 5, "zorder": 3}
+    # On top, since a star would hide the baseline that it is closest to.
+    return {"color": PALETTE[index % len(PALETTE)], "marker": marker, "ms": 5, "zorder": 5}
 
 
 def _draw_policy(axes: Any, rows: Sequence[Row], style: dict[str, Any]) -> Any:

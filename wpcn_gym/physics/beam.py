@@ -93,13 +93,21 @@ def _node_matrix(channel: Array, antennas: int, count: int, work: Workspace) -> 
 
 @kernel
 def _antenna_matrix(channel: Array, antennas: int, count: int, work: Workspace) -> None:
-    matrix, weighted = work.eigen.matrix, work.eigen.product
+    """Nodes are added four at a time, since passes over the matrix cost more than its sums."""
+    matrix, rows = work.eigen.matrix, work.scaled_channels
     for m in range(antennas):
         for k in range(m + 1):
             matrix[m, k] = 0j
-    for i in range(count):
-        row = channels_of(channel, work.weighted[i], antennas)
+    for first in range(0, count, 4):
+        rows[:] = 0j
+        for i in range(first, min(first + 4, count)):
+            row = channels_of(channel, work.weighted[i], antennas)
+            for m in range(antennas):
+                rows[i - first, m] = scaled(row[m], work.amplitude[i])
         for m in range(antennas):
-            weighted[m] = here = scaled(row[m], work.amplitude[i])
+            here = rows[0, m], rows[1, m], rows[2, m], rows[3, m]
             for k in range(m + 1):
-                matrix[m, k] += here * weighted[k].conjugate()
+                total = matrix[m, k]
+                for i in range(4):
+                    total += here[i] * rows[i, k].conjugate()
+                matrix[m, k] = total

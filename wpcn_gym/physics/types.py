@@ -144,6 +144,7 @@ class Workspace(NamedTuple):
     eigen: EigenSpace
     weighted: Array  # [N] the nodes with a positive beam weight
     amplitude: Array  # [N]
+    scaled_channels: Array  # [4, M] complex; of four such nodes, times their amplitudes
     data_channel: Array  # [G] complex64
     true_gain: Array  # [G] float32
     true_channel: Array  # [A·N·M] complex64
