@@ -24,6 +24,7 @@ class Bar:
         self.note = ""
         self._show = show
         self._start_s = time.monotonic()
+        self._paced_from = 0.0, 0.0  # the elapsed time and the count
 
     def advance(self, n: float = 1) -> None:
         """Count `n` more units as done."""
@@ -33,6 +34,8 @@ class Bar:
         self, completed: float | None = None, total: float | None = None, note: str | None = None
     ) -> None:
         """Set what is given, and keep the rest."""
+        if completed and not self.completed and completed < self.total / 100:
+            self._paced_from = self.elapsed_s, completed  # The wait for so little was start-up.
         self.completed = self.completed if completed is None else completed
         self.total = self.total if total is None else total
         self.note = self.note if note is None else note
@@ -46,10 +49,12 @@ class Bar:
     def status(self) -> str:
         """The count, the time left at the mean pace so far, and the note."""
         parts = [f"{self.completed:,.0f}/{self.total:,.0f}"]
+        from_s, from_count = self._paced_from
         if self.completed >= self.total:
             parts.append(f"done in {_clock(self.elapsed_s)}")
-        elif self.completed > 0:
-            parts.append(f"about {_clock(self.elapsed_s * (self.total / self.completed - 1))} left")
+        elif self.completed > from_count:
+            each_s = (self.elapsed_s - from_s) / (self.completed - from_count)
+            parts.append(f"about {_clock(each_s * (self.total - self.completed))} left")
         return ", ".join(filter(None, [*parts, self.note]))
 
 

@@ -130,6 +130,18 @@ def test_plain_progress_is_occasional_and_estimates_the_time_left(monkeypatch, c
     ]
 
 
+def test_a_slow_start_is_left_out_of_the_time_left(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(progress.Bar, "elapsed_s", property(lambda bar: clock[0]))
+    with progress.progress_bar("run", 901) as bar:
+        for clock[0], done in ((30, 1), (60, 301)):
+            bar.update(done)
+    assert capsys.readouterr().err.splitlines() == [
+        "run: 1/901",
+        "run: 301/901, about 0:01:00 left",
+    ]
+
+
 def test_nested_terminal_bars_show_markup_as_text(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
