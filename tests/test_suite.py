@@ -3,8 +3,10 @@ import math
 import pytest
 
 from wpcn_baselines import solve_bound
-from wpcn_experiments.lineup import STORED_RESULTS
+from wpcn_experiments.comparison import measuring_job
+from wpcn_experiments.lineup import STORED_RESULTS, Entry
 from wpcn_experiments.results import read_comparison
+from wpcn_experiments.suite.runs import missing_seeds
 from wpcn_experiments.suite.statistics import FIGURES, duels, point
 from wpcn_experiments.tuning import _pattern_search
 from wpcn_gym import SUITE, Scenario, load_scenario
@@ -20,9 +22,13 @@ def runs(policy, powers_w, backlog_bits=100.0, steady=True, dropped=0.0):
     ]
 
 
-def duel(*rows):
+def result_of(*rows):
     result = {"scenario": Scenario().model_dump(), "backlog_weights": [1e-4], "drop_price": 0.01}
-    (found,) = duels(result | {"rows": [row for each in rows for row in each]})
+    return result | {"rows": [row for each in rows for row in each]}
+
+
+def duel(*rows):
+    (found,) = duels(result_of(*rows))
     return found
 
 
@@ -44,6 +50,14 @@ def test_power_bought_with_backlog_or_drops_is_a_loss(price):
 def test_the_rival_is_the_best_point_that_is_steady():
     rivals = runs("eecw", [0.1] * 3, steady=False), runs("a", [1.2] * 3), runs("b", [1.1] * 3)
     assert duel(runs("agent", [1.0] * 3), *rivals).rival["policy"] == "b"
+
+
+def test_a_rival_gets_the_seeds_that_it_lacks_and_no_other_point_does():
+    result = result_of(runs("agent", [1.0] * 3), runs("far", [2.0]), runs("near", [1.1]))
+    made = [measuring_job(Entry(name, {}), Scenario(), 0, slots=99) for name in ("far", "near")]
+    missing = missing_seeds(result, made, [0, 1, 2])
+    assert missing == [measuring_job(Entry("near", {}), Scenario(), i, slots=99) for i in (1, 2)]
+    assert missing_seeds(result, made + missing, [0, 1, 2]) == []
 
 
 def test_a_point_is_steady_only_if_every_seed_is():

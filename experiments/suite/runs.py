@@ -1,15 +1,17 @@
 """All the training, tuning and measuring behind the results page."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from wpcn_experiments.comparison import measuring_job
 from wpcn_experiments.lineup import URGENCIES, Entry, v_range
 from wpcn_experiments.policies import bound_summary, train_agent
-from wpcn_experiments.results import gather, write_comparison
+from wpcn_experiments.results import Comparison, gather, write_comparison
 from wpcn_experiments.runner import STORE, Job, JobResult, claim_store, run_jobs
 from wpcn_experiments.scoring import backlog_weight, drop_price
+from wpcn_experiments.suite.statistics import duels
 from wpcn_experiments.tuning import TUNABLE, tuning_job
 from wpcn_gym import SUITE, load_scenario
 from wpcn_gym.errors import unknown
@@ -51,16 +53,32 @@ def run_suite(
         running: dict[str, Any] = {"store": folder / STORE, "workers": workers}
         bound, *prepared = run_jobs(first, description=f"{name}: training and tuning", **running)
         planned = _measurements(name, prepared, trainings, quick)
-        measured = run_jobs(
-            [job for _, job in planned], description=f"{name}: measuring", **running
-        )
-        rows = [(keys, result) for (keys, _), result in zip(planned, measured, strict=True)]
-        result = gather(name, scenario, FIRST_SEED, bound, rows, prepared)
-        result["backlog_weights"] = [backlog_weight(scenario, each) for each in URGENCIES]
-        result["drop_price"] = drop_price(scenario)
+        prices = {
+            "backlog_weights": [backlog_weight(scenario, each) for each in URGENCIES],
+            "drop_price": drop_price(scenario),
+        }
+        rows: list[tuple[dict[str, Any], JobResult]] = []
+        while planned:
+            jobs = [job for _, job in planned]
+            measured = run_jobs(jobs, description=f"{name}: measuring", **running)
+            rows += [(keys, each) for (keys, _), each in zip(planned, measured, strict=True)]
+            result = gather(name, scenario, FIRST_SEED, bound, rows, prepared) | prices
+            seeds = [FIRST_SEED + i for i in _seeds(name, quick)]
+            planned = [({}, job) for job in missing_seeds(result, [r.job for _, r in rows], seeds)]
         write_comparison(folder / "results" / f"{name}.json", result)
         failures += result["failures"]
     return failures
+
+
+def missing_seeds(result: Comparison, made: list[Job], seeds: list[int]) -> list[Job]:
+    """The runs that give every seed to each analytic point that an agent is judged against."""
+    rivals = [(duel.rival["policy"], duel.rival["settings"]) for duel in duels(result)]
+    missing: list[Job] = []
+    for job in made:
+        if (job.arguments["policy"], job.arguments["settings"]) in rivals:
+            wanted = [replace(job, arguments=job.arguments | {"seed": seed}) for seed in seeds]
+            missing += [each for each in wanted if each not in made + missing]
+    return missing
 
 
 def _seeds(name: str, quick: bool) -> range:
@@ -101,6 +119,8 @@ def _measurements(
     # A fixed warm-up keeps `priced` and the agents on the very same slots.
     paired = {"slots": 400_000 // scale, "warmup": 100_000 // scale}
     alone = {"slots": 200_000 // scale, "max_warmup": 400_000 // scale}
+    learning = alone | {"max_warmup": 1_200_000 // scale}
+    special = {"priced": paired, "placeholder-online": learning}
     planned: list[tuple[dict[str, Any], Job]] = []
     for v in v_range(scenario):
         lengths = {"slots": 600_000 // scale, "max_warmup": 900_000 // scale}
@@ -114,7 +134,7 @@ def _measurements(
     ]
     for policy, tuned in tunings:
         best_w = min(each["cost_w"] for _, each in tunings if each["urgency"] == tuned["urgency"])
-        entry, lengths = Entry(policy, tuned["settings"]), paired if policy == "priced" else alone
+        entry, lengths = Entry(policy, tuned["settings"]), special.get(policy, alone)
         for i in _seeds(name, quick) if tuned["cost_w"] <= NEAR * best_w else [0]:
             planned.append(({}, measuring_job(entry, scenario, FIRST_SEED + i, **lengths)))
     for training, result in zip(trainings, prepared[len(TUNABLE) :], strict=True):
