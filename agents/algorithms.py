@@ -43,9 +43,12 @@ def make_model(settings: Settings) -> PPO | SAC:
             policy_kwargs={"width": settings.width},
             **common,
         )
+    # Short episodes keep SAC's replay buffer from filling with queues that never move.
+    num_envs, episode_slots = (32, 50) if settings.algorithm == "sac" else (128, 500)
     env = WPCNVecEnv(
         settings.scenario,
-        128 if settings.algorithm == "ppo" else 32,
+        num_envs,
+        max_episode_steps=episode_slots,
         observation=settings.observation,
         reward=settings.reward,
         backlog_weight=settings.backlog_weight,
@@ -57,9 +60,11 @@ def make_model(settings: Settings) -> PPO | SAC:
             env,
             buffer_size=100_000,
             learning_starts=2000,
-            gamma=0.8,
+            gamma=0.95,
+            n_steps=4,
             learning_rate=1e-3,
             ent_coef="auto_0.01",
+            target_entropy=0.0,
             policy_kwargs={"net_arch": layers},
             **common,
         )

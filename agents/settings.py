@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.errors import unknown
 
-DEFAULT_STEPS = {"ppo": 2_500_000, "sac": 300_000, "structured": 64_000}
+DEFAULT_STEPS = {"ppo": 2_500_000, "sac": 1_000_000, "structured": 64_000}
 URGENCIES = (3e-4, 3e-2)  # the range that the structured agent trains on
 DROP_PENALTY = 10.0  # a dropped bit costs this many times its delivery
 

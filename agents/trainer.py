@@ -6,6 +6,7 @@ checkpoint before it. A resumed run is therefore the very run that was cut off.
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -41,6 +42,9 @@ class Trainer:
             int(np.random.SeedSequence([self.settings.seed, stage]).generate_state(1)[0])
         )
         model._last_obs = None  # which makes `learn` reset the envs
+        if isinstance(model, SAC) and stage > 0:  # No n-step return may run across that reset.
+            buffer: Any = model.replay_buffer
+            buffer.dones[buffer.pos - 1] = buffer.timeouts[buffer.pos - 1] = 1.0
         if isinstance(model.policy, GraphPolicy):
             model.policy.anneal(stage / self.stages)
             rate = self._first_rate * (1 - stage / self.stages)
