@@ -8,6 +8,7 @@ from wpcn_agents.settings import make_settings
 from wpcn_baselines.baseline import scenario_of
 from wpcn_experiments.evaluation import check_option, default_slots
 from wpcn_experiments.lineup import (
+    FLOORS,
     URGENCIES,
     Entry,
     default_policies,
@@ -119,7 +120,7 @@ def _lengths(entry: Entry, scenario: Scenario, slots: int | None) -> dict[str, i
     longest = default_slots(scenario)
     if slots is not None:
         return {"slots": slots}
-    if entry.policy in ("random", "idle"):
+    if entry.policy in FLOORS:
         return {"slots": longest // 50, "warmup": longest // 500}
     if entry.policy == "eecw":
         return {"slots": min(3 * longest, 1_000_000), "max_warmup": min(8 * longest, 4_000_000)}

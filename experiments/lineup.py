@@ -13,6 +13,7 @@ from wpcn_gym.lyapunov import v_floor
 from wpcn_gym.network import build_network
 
 STORED_RESULTS = Path(__file__).parent / "stored"
+FLOORS = ("random", "idle")
 URGENCIES = (5e-4, 3e-3, 2e-2)
 V_MULTIPLES = (1.25, 2.5, 6, 12)  # of the scenario's floor
 
@@ -33,7 +34,7 @@ def v_range(scenario: Scenario) -> list[float]:
 def default_policies(scenario: Scenario) -> list[str]:
     """Every baseline, and the shipped agents that were trained for this scenario or for any."""
     agents = [name for name in shipped_agents() if not describe(name).differences(scenario)]
-    return ["eecw", *TUNABLE, "random", "idle", *agents]
+    return ["eecw", *TUNABLE, *FLOORS, *agents]
 
 
 def stored_tuning(scenario: Scenario) -> list[Entry]:

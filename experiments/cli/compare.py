@@ -75,6 +75,7 @@ def report(
 
 
 def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
+    from wpcn_experiments.lineup import FLOORS
     from wpcn_experiments.reports import display
 
     rows = result["rows"]
@@ -93,6 +94,8 @@ def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
                 )
         for sentence in display.describe_schedulers(rows):
             print(sentence)
+    if any(not row["steady"] and row["policy"] not in FLOORS for row in rows):
+        options.note("A larger --slots gives a row that is not steady longer to settle.")
     if any(row.get("tuned") is False for row in rows):
         options.note("The baselines are not tuned for this scenario; add --tune before publishing.")
     for failure in result["failures"]:
