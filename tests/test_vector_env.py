@@ -107,6 +107,18 @@ def test_one_bad_action_refuses_the_batch_and_changes_no_copy():
     assert_equal(envs.step(actions), untouched.step(actions))
 
 
+def test_actions_are_read_alike_however_they_lie_in_memory():
+    envs = native(threads=2)
+    actions = random_actions(envs, COPIES)
+    frozen = np.frombuffer(actions.tobytes(), actions.dtype).reshape(actions.shape)
+    strided, swapped = np.repeat(actions, 2, axis=1)[:, ::2], actions.astype(">f4")
+    steps = []
+    for each in (actions, frozen, strided, swapped, np.asfortranarray(actions), actions.tolist()):
+        envs.reset(seed=0)
+        steps.append(envs.step(each))
+    assert_equal(steps[1:], steps[:-1])
+
+
 def test_what_a_step_returns_is_never_rewritten():
     envs = native(max_episode_steps=1, autoreset_mode=AutoresetMode.SAME_STEP)
     actions = random_actions(envs, 3, COPIES)

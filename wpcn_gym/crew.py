@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from wpcn_gym.action import NOT_FINITE
 from wpcn_gym.buffers import CACHE_LINE_BYTES
-from wpcn_gym.compiled import entry, fetch_add, kernel
+from wpcn_gym.compiled import entry, fetch_add, inlined, kernel
+from wpcn_gym.errors import InputError
 from wpcn_gym.physics.types import Array
-from wpcn_gym.simulator import Shard, Simulator, step_envs
+from wpcn_gym.simulator import Shard, Simulator, finite, step_envs
 
 BLOCKS = 32  # in a shard; a thread claims one at a time
 POLLS = 20_000  # about 0.1 ms, which is what going to sleep and waking again would cost
@@ -31,11 +33,20 @@ class Crew:
         for claim, bundle in zip(self._claims, simulator.shards, strict=True):
             claim[[NEXT, DONE]], claim[STOP] = bundle.contents.start, bundle.contents.stop
 
-    def step(self) -> Array:
-        """Play the batch's actions, and return a new array of the observations."""
-        shards = self._simulator.shards
+    def step(self, actions: Array) -> tuple[Array, Array]:
+        """Play these actions, and return new arrays of the observations and the results [6, E].
+
+        The threads do the copying in and out, so that little is left to the caller alone.
+        """
+        shards, batch = self._simulator.shards, self._simulator.batch
+        if actions.dtype != np.float32 or not actions.flags.carray:  # each kind would recompile
+            actions = np.array(actions, np.float32, order="C")
+        if not _all_finite(actions):
+            raise InputError(NOT_FINITE)
+        observations = np.empty(batch.observations.shape, np.float32)
+        results = np.empty(batch.results.shape[::-1])
         # Each step has its own claims, so a helper that comes too late finds nothing to do.
-        work = self._claims.copy(), np.empty_like(self._simulator.batch.observations)
+        work = self._claims.copy(), actions, observations, results
         helping = []
         for own in range(1, len(shards)):
             self._helpers = self._helpers or ThreadPoolExecutor(len(shards) - 1)
@@ -44,7 +55,7 @@ class Crew:
         for helper in helping:
             if not helper.cancel() and not finished:
                 helper.result()
-        return work[1]
+        return observations, results
 
     def close(self) -> None:
         """Stop the helpers. Another step would start them again."""
@@ -57,26 +68,43 @@ class Crew:
 
 
 @entry
-def _take_part(handle: Any, own: int, claims: Array, observations: Array) -> bool:
+def _all_finite(actions: Array) -> bool:
+    return finite(actions)
+
+
+@entry
+def _take_part(
+    handle: Any, own: int, claims: Array, actions: Array, observations: Array, results: Array
+) -> bool:
     """Step all that is unclaimed. The first thread also learns whether the others have finished."""
     for turn in range(len(claims)):
-        _step_unclaimed(handle.contents, claims[(own + turn) % len(claims)], observations)
+        claim = claims[(own + turn) % len(claims)]
+        _step_unclaimed(handle.contents, claim, actions, observations, results)
     return own == 0 and _finish_soon(claims)
 
 
 @kernel
-def _step_unclaimed(shard: Shard, claim: Array, observations: Array) -> None:
-    block = max((shard.stop - shard.start) // BLOCKS, 1)
+def _step_unclaimed(
+    shard: Shard, claim: Array, actions: Array, observations: Array, results: Array
+) -> None:
+    batch, block = shard.batch, max((shard.stop - shard.start) // BLOCKS, 1)
     start = fetch_add(claim[NEXT:], block)
     while start < claim[STOP]:
         stop = min(start + block, claim[STOP])
+        for env in range(start, stop):
+            _copy(actions[env], batch.actions[env])
         step_envs(shard, start, stop)
         for env in range(start, stop):
-            source, target = shard.batch.observations[env], observations[env]
-            for i in range(len(source)):
-                target[i] = source[i]
+            _copy(batch.observations[env], observations[env])
+            _copy(batch.results[env], results[:, env])
         fetch_add(claim[DONE:], stop - start)
         start = fetch_add(claim[NEXT:], block)
+
+
+@inlined
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 @kernel

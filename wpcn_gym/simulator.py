@@ -135,7 +135,7 @@ def _reset(handle: Any, env: int, key: np.uint64) -> None:
 
 @kernel
 def _step(shard: Shard) -> bool:
-    if not _finite(shard.batch.actions[shard.start : shard.stop]):
+    if not finite(shard.batch.actions[shard.start : shard.stop]):
         return False
     step_envs(shard, shard.start, shard.stop)
     return True
@@ -159,7 +159,8 @@ def step_envs(shard: Shard, start: int, stop: int) -> None:
 
 
 @kernel
-def _finite(actions: Array) -> bool:
+def finite(actions: Array) -> bool:
+    """Whether every number in a batch of actions is finite."""
     faults = 0
     for env in range(actions.shape[0]):
         for i in range(actions.shape[1]):

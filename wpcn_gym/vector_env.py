@@ -9,7 +9,6 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from wpcn_gym.action import NOT_FINITE
 from wpcn_gym.buffers import draw_key, starting_levels
 from wpcn_gym.crew import Crew
 from wpcn_gym.errors import InputError, check_count
@@ -92,39 +91,36 @@ class WPCNVectorEnv(VectorEnv):
             if (own := seed[env]) is not None or env not in self._generators:
                 self._generators[env] = np_random(None if own is None else int(own))[0]
         self._restart(mask, levels)
-        return self._simulator.batch.observations.copy(), self._infos(mask)
+        return self._simulator.batch.observations.copy(), _infos(self._results(), mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one slot in every copy. One action that is not finite refuses them all."""
         simulator, mode = self._simulator, self.metadata["autoreset_mode"]
         if len(self._generators) < self.num_envs:
             raise gym.error.ResetNeeded("call reset() before step()")
-        actions = self.actions.checked(actions, self.num_envs)
-        if not np.isfinite(actions).all():
-            raise InputError(NOT_FINITE)
-        simulator.batch.actions[:] = actions
-        observations = self._crew.step()
+        observations, results = self._crew.step(self.actions.checked(actions, self.num_envs))
         self.elapsed_slots += 1
-        rewards = simulator.batch.results[:, -1].copy()
+        rewards = results[-1]
         if simulator.reward_function:
             rewards[:] = [simulator.users_reward(env) for env in range(self.num_envs)]
-        if mode == AutoresetMode.NEXT_STEP and self._ended.any():
+        if mode == AutoresetMode.NEXT_STEP and np.count_nonzero(self._ended):
             rewards[self._ended] = 0.0
             self._restart(self._ended, self._empty)
-            observations = simulator.batch.observations.copy()
+            observations, results = simulator.batch.observations.copy(), self._results()
         truncated = self.elapsed_slots >= self._limit
         self._ended = truncated.copy()
-        everyone, final = np.ones(self.num_envs, bool), {}
-        if mode == AutoresetMode.SAME_STEP and truncated.any():
+        final = {}
+        if mode == AutoresetMode.SAME_STEP and np.count_nonzero(truncated):
             last = np.full(self.num_envs, None, object)
             for env in np.flatnonzero(truncated):
                 last[env] = simulator.batch.observations[env].copy()
-            final = {"final_obs": last, "final_info": self._infos(truncated)}
+            final = {"final_obs": last, "final_info": _infos(results, truncated)}
             final |= {f"_{key}": truncated.copy() for key in final}
             self._restart(truncated, self._empty)
             observations[truncated] = simulator.batch.observations[truncated]
-        infos = self._infos(everyone) | final
-        return observations, rewards, ~everyone, truncated, infos
+            results = self._results()
+        terminated = np.zeros(self.num_envs, bool)
+        return observations, rewards, terminated, truncated, _infos(results, ~terminated) | final
 
     def close_extras(self, **kwargs: Any) -> None:
         """Stop the threads."""
@@ -136,6 +132,10 @@ class WPCNVectorEnv(VectorEnv):
         self.elapsed_slots[mask] = 0
         self._ended = self._ended & ~mask
 
-    def _infos(self, mask: Array) -> dict[str, Any]:
-        infos = dict(zip(TOTALS, self._simulator.batch.results.T.copy(), strict=False))
-        return infos | {f"_{key}": mask.copy() for key in TOTALS}
+    def _results(self) -> Array:
+        return self._simulator.batch.results.T.copy()
+
+
+def _infos(results: Array, mask: Array) -> dict[str, Any]:
+    infos = {key: results[i] for i, key in enumerate(TOTALS)}
+    return infos | {f"_{key}": mask.copy() for key in TOTALS}
