@@ -71,8 +71,7 @@ def entry(function: Function) -> Function:
     return _compile(function, nogil=True, no_cfunc_wrapper=True)
 
 
-@intrinsic
-def fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
+def _fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
     """In a kernel: add to the int64 `counter[0]` atomically, and return what it held before."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -80,6 +79,9 @@ def fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", first, arguments[1], "seq_cst")
 
     return types.int64(counter, types.int64), emit
+
+
+fetch_add = cast(Callable[[Any, int], int], intrinsic(_fetch_add))
 
 
 @structref.register

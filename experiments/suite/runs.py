@@ -43,7 +43,7 @@ def run_suite(
         if name not in SUITE:
             raise unknown("suite scenario", name, SUITE)
     folder = claim_store(out, overwrite, resume)
-    failures = []
+    failures: list[dict[str, str]] = []
     for name in names:
         trainings = _trainings(name, quick)
         scenario = load_scenario(name)
@@ -53,7 +53,7 @@ def run_suite(
         running: dict[str, Any] = {"store": folder / STORE, "workers": workers}
         bound, *prepared = run_jobs(first, description=f"{name}: training and tuning", **running)
         planned = _measurements(name, prepared, trainings, quick)
-        prices = {
+        prices: dict[str, Any] = {
             "backlog_weights": [backlog_weight(scenario, each) for each in URGENCIES],
             "drop_price": drop_price(scenario),
         }
