@@ -69,6 +69,10 @@ class Baseline:
         """Where rollouts begin, as options for `env.reset`. By default, empty."""
         return {}
 
+    def learned_total(self, own: Any) -> float:
+        """The total of what a run has learned into `own`. While it drifts, no figure counts."""
+        return 0.0
+
     def predict(
         self,
         observation: Array,
@@ -152,6 +156,11 @@ class Rollout:
         return self.lane.state.batteries_j.copy()
 
     @property
+    def learned(self) -> float:
+        """The total of what the policy has learned in this run."""
+        return self._policy.learned_total(self.lane.own)
+
+    @property
     def sent_bits(self) -> Array:
         """What each link carried of each stream [L, S] during the last `advance`."""
         return self.lane.tally.sent_bits.copy()
@@ -180,6 +189,10 @@ class Rollouts:
     @property
     def batteries_j(self) -> Array:
         return np.array([run.batteries_j for run in self.runs])
+
+    @property
+    def learned(self) -> float:
+        return sum(run.learned for run in self.runs)
 
     def advance(self, slots: int) -> Array:
         return np.array([run.advance(slots) for run in self.runs])

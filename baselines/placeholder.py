@@ -142,6 +142,9 @@ class OnlinePlaceholder(_PlaceholderBase):
             ),
         )
 
+    def learned_total(self, own: Own) -> float:
+        return float(own.dummy_bits.sum() + own.dummy_imbalance.sum())
+
 
 @kernel
 def _decide(lane: Lane) -> bool:

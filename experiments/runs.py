@@ -16,7 +16,10 @@ from wpcn_gym.vector_env import WPCNVectorEnv
 
 
 class Runs(Protocol):
-    """R independent runs. A policy gives its own through a method `rollouts(seeds, starts)`."""
+    """R independent runs. A policy gives its own through a method `rollouts(seeds, starts)`.
+
+    Those of a policy that learns as it runs also have `learned`, a total that must stop drifting.
+    """
 
     @property
     def queues_bits(self) -> Array:

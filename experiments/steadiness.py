@@ -19,13 +19,15 @@ class Batch(NamedTuple):
     totals: Array  # [R, 5]
     queues_bits: tuple[Array, Array]
     batteries_j: tuple[Array, Array]
+    learned: float = 0.0  # at the end
 
 
 def play_batch(running: Runs, slots: int) -> Batch:
     """Advance the runs by one batch."""
     queues, batteries = running.queues_bits, running.batteries_j
     totals = running.advance(slots)
-    return Batch(totals, (queues, running.queues_bits), (batteries, running.batteries_j))
+    levels = (queues, running.queues_bits), (batteries, running.batteries_j)
+    return Batch(totals, *levels, getattr(running, "learned", 0.0))
 
 
 def trends(
@@ -56,6 +58,9 @@ def trends(
         found.append("it lives off its batteries")
     if _shift(series[:, ENERGY], 2 * tolerance):
         found.append("the power is still changing")
+    # A learner can hold its power and backlog level for a long time before they fall again.
+    if _shift(np.array([batch.learned for batch in batches]), 5 * tolerance):
+        found.append("it is still learning")
     return found
 
 

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 from harness import SMALL, make_env
 
-from wpcn_baselines import EECW, Backpressure, HarvestThenTransmit, Idle, Random
+from wpcn_baselines import (
+    EECW,
+    Backpressure,
+    HarvestThenTransmit,
+    Idle,
+    OnlinePlaceholder,
+    Random,
+)
 from wpcn_experiments import evaluate
 from wpcn_gym import InputError, Scenario
 
@@ -52,6 +59,15 @@ def test_eecw_from_empty_is_still_filling_though_its_power_looks_low():
     result = evaluate(EECW("paper", 1e11, warm_start=False), slots=10_000)
     assert result.power_w < 1
     assert "filling" in result.verdict
+
+
+def test_a_learner_on_a_plateau_is_not_steady():
+    policy, lengths = OnlinePlaceholder("paper", 354), {"slots": 100_000, "seed": 1000}
+    plateau = evaluate(policy, warmup=150_000, **lengths)
+    settled = evaluate(policy, max_warmup=1_200_000, **lengths)
+    assert "still learning" in plateau.verdict
+    assert settled.steady
+    assert (plateau.power_w, settled.power_w) == pytest.approx((1.80, 1.505), rel=0.02)
 
 
 def test_draining_a_starting_backlog_is_not_steady():
