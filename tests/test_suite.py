@@ -83,4 +83,6 @@ def test_stored_results_are_of_todays_presets_and_none_beats_the_bound(name):
     result = read_comparison(STORED_RESULTS / f"{name}.json")
     assert Scenario(**result["scenario"]) == load_scenario(name)
     assert not result["failures"]
+    learned = {row["policy"] for row in result["rows"] if row["learned"]}
+    assert learned <= {"structured", "graph", "ppo", "sac"}
     assert min(row["power_over_bound"] for row in result["rows"] if row["steady"]) > 0.99
