@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from wpcn_experiments.cli.reproduce import reproduce
 from wpcn_experiments.figures import FIGURES, blocklength, capacity, tradeoff
-from wpcn_experiments.figures.setting import Setting
+from wpcn_experiments.figures.setting import Setting, steady_state
 from wpcn_gym import InputError, load_scenario
 
 PAPER = Setting(load_scenario("paper"), quick=False, seed=0)
@@ -93,6 +93,15 @@ def test_the_preset_gives_the_papers_own_settings():
     curves = {tuple(point.place.values()) for point in tradeoff.points(PAPER)}
     assert curves == {(0.5, 20), (0.5, 40), (1.5, 20), (1.5, 40)}
     assert {point.place["ap_power_w"] for point in capacity.points(PAPER)} == {3, 4, 5}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("antennas", [20, 40])
+def test_the_trade_offs_noisiest_points_are_steady(antennas):
+    place = {"rate_kbps": 0.5, "antennas": antennas}
+    *_, last = (point for point in tradeoff.points(PAPER) if point.place == place)
+    row = steady_state(**last.jobs[0].arguments)
+    assert row["verdict"] == "steady"
 
 
 def test_the_low_loss_figures_keep_what_the_user_changed():

@@ -64,19 +64,25 @@ class Setting:
         rates = [multiple * rate for rate in self.base.rates_bps]
         return self.base.replace(arrival_rate_bps=rates, **keys)
 
-    def run_arguments(self, scenario: Scenario, v: float, patience: int = 1) -> dict[str, Any]:
-        """What `steady_state` takes. `patience` multiplies the warm-up's budget."""
+    def run_arguments(
+        self, scenario: Scenario, v: float, patience: int = 1, length: int = 1
+    ) -> dict[str, Any]:
+        """What `steady_state` takes.
+
+        `patience` multiplies the warm-up's budget, and `length` the slots measured.
+        """
         return {
             "scenario": dict(scenario),
             "v": v,
-            "slots": self.pick(200_000, 20_000),
+            "slots": self.pick(200_000 * length, 20_000),
             "max_warmup": self.pick(400_000 * patience, 10_000),
             "seed": self.seed,
         }
 
-    def run(self, scenario: Scenario, v: float, patience: int = 1) -> Job:
+    def run(self, scenario: Scenario, v: float, patience: int = 1, length: int = 1) -> Job:
         """EECW's steady state, from its attraction point."""
-        return Job(f"EECW at V = {v:.3g}", steady_state, self.run_arguments(scenario, v, patience))
+        arguments = self.run_arguments(scenario, v, patience, length)
+        return Job(f"EECW at V = {v:.3g}", steady_state, arguments)
 
     def bound(self, scenario: Scenario, exact: bool | None = False) -> Job:
         """The least power and the capacity. `exact` is that of `solve_bound`."""

@@ -30,7 +30,9 @@ def points(setting: Setting) -> list[Point]:
         place = {"rate_kbps": mean_rate_kbps(scenario), "antennas": scenario.antennas}
         floor = v_floor(build_network(scenario))
         for multiple in setting.pick((1.25, 1.6, 2.2, 3.5, 6, 12), (1.6, 6)):
-            run = setting.run(scenario, multiple * floor, patience=2)
+            # Light traffic leaves in rare bursts, so a short run cannot place its delivered
+            # fraction within the 1% that steady state allows.
+            run = setting.run(scenario, multiple * floor, patience=3, length=5)
             found.append(Point(place, (run, setting.bound(scenario))))
     return found
 
