@@ -10,7 +10,7 @@ from timing import Row, Workload, best_seconds, time_ratio
 from wpcn_baselines import EECW
 from wpcn_gym import Scenario
 from wpcn_gym.layouts import random_geometric
-from wpcn_gym.network import build_network
+from wpcn_gym.network.build import build_network
 
 SIZES = (1000, 100)
 MOST_GROWTH = 15

@@ -10,7 +10,7 @@ import timeit
 import numpy as np
 
 from wpcn_baselines import EECW, ScheduleProblem
-from wpcn_baselines.baseline import Rollout
+from wpcn_baselines.policies.baseline import Rollout
 from wpcn_experiments import evaluate
 from wpcn_experiments.cli.options import scenario_from
 from wpcn_experiments.reports.tables import to_markdown
@@ -23,12 +23,12 @@ NEVER_CHARGING_V = 1e30  # V does not enter the schedule, and at this one data w
 
 def utility_in(probe: Rollout, leader: Rollout) -> float:
     """The utility of the probe's schedule for the slot that the leader is about to play."""
-    lane = probe.lane
-    for own, led in zip(lane.state, leader.lane.state, strict=True):
+    loop = probe.loop
+    for own, led in zip(loop.state, leader.loop.state, strict=True):
         own[:] = led
     probe.advance(1)
-    problem = ScheduleProblem(lane.net.radio, leader.lane.state.data_gain, lane.plan.offers)
-    return problem.utility(lane.control.link_power_w)
+    problem = ScheduleProblem(loop.net.radio, leader.loop.state.data_gain, loop.plan.offers)
+    return problem.utility(loop.control.link_power_w)
 
 
 def utility_ratios(scenario: Scenario, leader: Rollout, slots: int) -> Array:
@@ -40,7 +40,7 @@ def utility_ratios(scenario: Scenario, leader: Rollout, slots: int) -> Array:
     contested = []
     for _ in range(slots):
         utilities = [utility_in(probe, leader) for probe in probes]
-        if np.count_nonzero(probes[0].lane.plan.offers.utility) > 1:
+        if np.count_nonzero(probes[0].loop.plan.offers.utility) > 1:
             contested.append(np.divide(utilities, utilities[0]))
         leader.advance(1)
     if not contested:

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from timing import Row
 
-from wpcn_agents.vec_env import WPCNVecEnv
+from wpcn_agents.plain.vec_env import WPCNVecEnv
 
 ENVS, STEPS = 128, 32
 EPISODE_UPDATES = 16  # long enough for every copy to end an episode

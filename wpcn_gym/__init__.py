@@ -2,15 +2,21 @@
 
 from gymnasium import register
 
-from wpcn_gym.errors import InputError
-from wpcn_gym.presets import PRESETS, SUITE, load_scenario
-from wpcn_gym.scenario import Scenario
+from wpcn_gym import moved
+from wpcn_gym.runtime.aliases import released_module
+from wpcn_gym.runtime.errors import InputError
+from wpcn_gym.scenario.keys import Scenario
+from wpcn_gym.scenario.presets import PRESETS, SUITE, load_scenario
 
 __all__ = ["PRESETS", "SUITE", "InputError", "Scenario", "load_scenario"]
 
 register(
     "WPCN-v0",
-    entry_point="wpcn_gym.env:WPCNEnv",
-    vector_entry_point="wpcn_gym.vector_env:WPCNVectorEnv",
+    entry_point="wpcn_gym.envs.single:WPCNEnv",
+    vector_entry_point="wpcn_gym.envs.vector:WPCNVectorEnv",
     max_episode_steps=1000,
 )
+
+
+def __getattr__(name: str) -> object:
+    return released_module(__name__, moved.MODULES, name)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from wpcn_gym.errors import InputError
 from wpcn_gym.layouts.headings import (
     METRES_PER_UNIT,
     axis_of,
@@ -17,6 +16,7 @@ from wpcn_gym.layouts.headings import (
 )
 from wpcn_gym.layouts.numerals import is_number
 from wpcn_gym.layouts.rows import Row
+from wpcn_gym.runtime.errors import InputError
 
 USE_COLUMNS = "say what each column holds, as in --columns id,x,y or --columns x_cm,y_cm,skip"
 NOT_METRES = "latitude and longitude are not metres; project them first (to UTM, say)"

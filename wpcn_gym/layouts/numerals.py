@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from wpcn_gym.errors import InputError
+from wpcn_gym.runtime.errors import InputError
 
 
 def _numeral(mark: str, grouping: str) -> re.Pattern[str]:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_gym.errors import InputError, unknown
-from wpcn_gym.files import PathLike, decode_text, read_bytes
 from wpcn_gym.layouts.columns import NOT_METRES, USE_COLUMNS, Table, find_table
 from wpcn_gym.layouts.numerals import parse_number, proven_marks
 from wpcn_gym.layouts.rows import Row, text_rows
 from wpcn_gym.layouts.topology import MAX_COORDINATE_M, Points
 from wpcn_gym.layouts.workbook import is_workbook, workbook_rows
-from wpcn_gym.scenario import MAX_NODES
+from wpcn_gym.runtime.errors import InputError, unknown
+from wpcn_gym.runtime.files import PathLike, decode_text, read_bytes
+from wpcn_gym.scenario.keys import MAX_NODES
 
 MAX_LAYOUT_BYTES = 2_000_000
 _SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "average")

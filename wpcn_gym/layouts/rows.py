@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from wpcn_gym.errors import InputError
 from wpcn_gym.layouts.headings import names_both_axes
 from wpcn_gym.layouts.numerals import is_number
+from wpcn_gym.runtime.errors import InputError
 
 MAX_ROWS = 20_000
 MAX_COLUMNS = 256

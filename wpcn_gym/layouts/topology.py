@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wpcn_gym.errors import InputError, check_count, check_number, unknown
-from wpcn_gym.scenario import MAX_LINKS, MAX_NODES, MAX_STREAMS, Scenario
+from wpcn_gym.runtime.errors import InputError, check_count, check_number, unknown
+from wpcn_gym.scenario.keys import MAX_LINKS, MAX_NODES, MAX_STREAMS, Scenario
 
 INDOOR_PATH_LOSS_EXPONENT = 2.5
 MAX_COORDINATE_M = 1e7

@@ -6,8 +6,8 @@ import warnings
 import zipfile
 from typing import Any
 
-from wpcn_gym.errors import InputError, unknown
 from wpcn_gym.layouts.rows import COMMENT_MARK, MAX_COLUMNS, MAX_ROWS, Row, make_row
+from wpcn_gym.runtime.errors import InputError, unknown
 
 MAX_UNPACKED_BYTES = 20_000_000
 

@@ -7,9 +7,9 @@ bursty    k·λτ with probability 1/k, where k is `burst_slots`; otherwise noth
 
 import numpy as np
 
-from wpcn_gym.compiled import kernel
 from wpcn_gym.physics import noise
 from wpcn_gym.physics.types import Array, Traffic
+from wpcn_gym.runtime.compiled import kernel
 
 KINDS = ("uniform", "constant", "bursty")
 UNIFORM, CONSTANT, BURSTY = range(len(KINDS))

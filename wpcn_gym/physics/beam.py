@@ -9,9 +9,9 @@ the nodes has the same top eigenvalue, so the smaller of the two matrices is use
 
 import math
 
-from wpcn_gym.compiled import inlined, kernel
 from wpcn_gym.physics.eigen import power, scaled, top_eigenvalue, top_eigenvector
 from wpcn_gym.physics.types import Array, Workspace
+from wpcn_gym.runtime.compiled import inlined, kernel
 
 
 @inlined

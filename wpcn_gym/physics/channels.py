@@ -8,9 +8,9 @@ entry's power is clipped at `cap`.
 
 import numpy as np
 
-from wpcn_gym.compiled import inlined, kernel
 from wpcn_gym.physics import noise
 from wpcn_gym.physics.types import Array, Fading, State, Workspace
+from wpcn_gym.runtime.compiled import inlined, kernel
 
 
 @kernel

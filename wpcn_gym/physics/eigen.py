@@ -8,8 +8,8 @@ it costs more than a whole slot.
 
 import math
 
-from wpcn_gym.compiled import kernel
 from wpcn_gym.physics.types import Array, EigenSpace
+from wpcn_gym.runtime.compiled import kernel
 
 
 @kernel

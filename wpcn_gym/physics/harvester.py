@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from wpcn_gym.compiled import kernel
 from wpcn_gym.physics.types import Harvester
-from wpcn_gym.scenario import Scenario
+from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.scenario.keys import Scenario
 
 LINEAR, LOGISTIC, PIECEWISE = range(3)
 

@@ -1,7 +1,7 @@
 """The node-exclusive rule: no two active links share a node."""
 
-from wpcn_gym.compiled import kernel
 from wpcn_gym.physics.types import Array, Radio
+from wpcn_gym.runtime.compiled import kernel
 
 
 @kernel

@@ -6,8 +6,8 @@ vectorise, and no source of noise can disturb another.
 
 import numpy as np
 
-from wpcn_gym.compiled import kernel
 from wpcn_gym.physics.types import KEY, SLOT, Array
+from wpcn_gym.runtime.compiled import kernel
 
 ARRIVALS, DATA_ESTIMATE, DATA_ERROR, ENERGY_ESTIMATE, ENERGY_ERROR = map(np.uint64, range(1, 6))
 

@@ -7,8 +7,8 @@ W is the bandwidth, L the blocklength and ρ the block error; an infinite L give
 
 import math
 
-from wpcn_gym.compiled import kernel
 from wpcn_gym.physics.types import Array, Radio
+from wpcn_gym.runtime.compiled import kernel
 
 
 @kernel

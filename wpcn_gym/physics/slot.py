@@ -5,7 +5,6 @@ Two laws hold after each: arrived = delivered + dropped + queued, and stored = s
 
 import numpy as np
 
-from wpcn_gym.compiled import kernel
 from wpcn_gym.physics.arrivals import draw_arrivals
 from wpcn_gym.physics.beam import beam_gain, channels_of
 from wpcn_gym.physics.channels import draw_estimates, true_data_gain, true_energy_channel
@@ -27,6 +26,7 @@ from wpcn_gym.physics.types import (
     State,
     Workspace,
 )
+from wpcn_gym.runtime.compiled import kernel
 
 
 @kernel

@@ -1,0 +1,28 @@
+"""Where the released modules and names of this package live now."""
+
+import sys
+
+from wpcn_gym.runtime.aliases import Finder
+
+# A released module, and the modules that hold its names.
+MODULES = {
+    "algorithms": ["training.algorithms"],
+    "curriculum": ["structured.curriculum"],
+    "description": ["store.description"],
+    "fallback": ["plain.fallback"],
+    "graph_policy": ["structured.graph_policy"],
+    "plain": ["plain.agent"],
+    "price_env": ["structured.price_env"],
+    "settings": ["training.settings"],
+    "shipped": ["store.shipped"],
+    "steering": ["structured.steering"],
+    "store": ["store.weights"],
+    "structured": ["structured.agent"],
+    "threads": ["training.threads"],
+    "trainer": ["training.trainer"],
+    "vec_env": ["plain.vec_env"],
+}
+# A released name that has changed, and what it is called there.
+NAMES = {"settings.URGENCIES": "URGENCY_RANGE"}
+
+sys.meta_path.insert(0, Finder("wpcn_agents", MODULES, NAMES))

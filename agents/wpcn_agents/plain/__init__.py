@@ -1,0 +1,1 @@
+"""Agents on the env's own observation and action."""

@@ -1,0 +1,1 @@
+"""The agent that sets prices, and leaves the beam and the schedule to optimisation."""

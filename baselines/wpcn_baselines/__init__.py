@@ -1,0 +1,43 @@
+"""Analytic policies for `WPCN-v0`, and the bound that they are measured against."""
+
+from wpcn_baselines import moved
+from wpcn_baselines.bound import Bound, Prices, optimal_prices, solve_bound, solve_capacity
+from wpcn_baselines.control.scheduler_choice import ScheduleProblem, blossom
+from wpcn_baselines.policies.backpressure import Backpressure
+from wpcn_baselines.policies.baseline import Baseline
+from wpcn_baselines.policies.eecw import EECW
+from wpcn_baselines.policies.floors import Idle, Random
+from wpcn_baselines.policies.harvest_then_transmit import HarvestThenTransmit
+from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
+from wpcn_baselines.policies.priced import Priced
+from wpcn_baselines.policies.registry import BASELINES, make_baseline
+from wpcn_baselines.theory.guarantees import backlog_bound_bits, drift_terms, power_bound_w
+from wpcn_gym.runtime.aliases import released_module
+
+__all__ = [
+    "BASELINES",
+    "EECW",
+    "Backpressure",
+    "Baseline",
+    "Bound",
+    "HarvestThenTransmit",
+    "Idle",
+    "OnlinePlaceholder",
+    "Placeholder",
+    "Priced",
+    "Prices",
+    "Random",
+    "ScheduleProblem",
+    "backlog_bound_bits",
+    "blossom",
+    "drift_terms",
+    "make_baseline",
+    "optimal_prices",
+    "power_bound_w",
+    "solve_bound",
+    "solve_capacity",
+]
+
+
+def __getattr__(name: str) -> object:
+    return released_module(__name__, moved.MODULES, name)

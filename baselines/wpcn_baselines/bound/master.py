@@ -1,0 +1,126 @@
+"""The linear programme that mixes the columns found so far.
+
+Its variables are the scale θ of the arrival rates, each link's flow of each stream, each node's
+surplus energy, and each column's weight. Its rows say that every queue drains, every link
+carries its flows, every battery breaks even, and time is not used twice. Rows and costs are
+scaled to about 1; in plain units the solver stalls.
+"""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from wpcn_baselines.bound.columns import Column, Duals
+from wpcn_gym.network.prices import BasePrices
+from wpcn_gym.physics.types import Array, Network
+
+_INF = highspy.kHighsInf
+
+
+class Master:
+    """Maximises θ at first; after `minimise_power`, minimises power at a fixed θ."""
+
+    def __init__(self, net: Network, prices: BasePrices, rates_bps: Array, joint: bool) -> None:
+        self.net, self.joint, self.rates_bps = net, joint, rates_bps
+        radio, traffic = net.radio, net.traffic
+        nodes, links, streams = radio.nodes, len(radio.tx), len(rates_bps)
+        self._unit_bps = float(rates_bps.mean())
+        self._unit_w = float(prices.bit[traffic.source, np.arange(streams)] @ rates_bps)
+        self._node_unit_w = self._unit_w / np.minimum(prices.joule, 1e3 * np.median(prices.joule))
+        self._objective_unit, self.power_cost = 1.0, 0.0
+        self._powers_w: list[float] = []
+
+        self._link_row = nodes * streams
+        self._energy_row = self._link_row + links
+        self._time_row = self._energy_row + nodes
+        self._mix_row = self._time_row + nodes
+        self._rows = self._mix_row + 1 + links
+        lower, upper = np.zeros(self._rows), np.full(self._rows, _INF)
+        lower[self._time_row :] = -1.0  # time and mixes are written as -Σ ≥ -1
+        lower[traffic.sink * streams + np.arange(streams)] = -_INF
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("threads", 1)
+        self._highs.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
+        self._highs.addRows(self._rows, lower, upper, 0, [0] * self._rows, [], [])
+
+        sources = traffic.source * streams + np.arange(streams)
+        self._add(np.array([-1.0]), [(sources, 0, -rates_bps / self._unit_bps)])
+        self._add(np.zeros(nodes), [(self._energy_row + np.arange(nodes), np.arange(nodes), -1.0)])
+        flow = np.arange(links * streams)
+        link, stream = np.divmod(flow, streams)
+        self._add(
+            np.zeros(len(flow)),
+            [
+                (radio.tx[link] * streams + stream, flow, 1.0),
+                (radio.rx[link] * streams + stream, flow, -1.0),
+                (self._link_row + link, flow, -1.0),
+            ],
+        )
+        self._flows = slice(1 + nodes, 1 + nodes + len(flow))
+
+    def add(self, column: Column) -> None:
+        """Offer a column: whole if joint, else as one for the beams and one for each link."""
+        radio, on = self.net.radio, np.flatnonzero(column.link_share > 0)
+        everyone = np.arange(radio.nodes)
+        own = 0 * on if self.joint else 1 + np.arange(len(on))
+        entries = [
+            (self._mix_row, 0, -1.0),
+            (self._energy_row + everyone, 0, column.harvest_w / self._node_unit_w),
+            (self._link_row + on, own, column.rate_bps[on] / self._unit_bps),
+            (
+                self._energy_row + radio.tx[on],
+                own,
+                -column.spent_w[on] / self._node_unit_w[radio.tx[on]],
+            ),
+        ]
+        if not self.joint:
+            entries += [
+                (self._time_row + everyone, 0, -column.energy_share),
+                (self._time_row + radio.tx[on], own, -column.link_share[on]),
+                (self._time_row + radio.rx[on], own, -column.link_share[on]),
+                (self._mix_row + 1 + on, own, -1.0),
+            ]
+        powers_w = np.zeros(1 if self.joint else 1 + len(on))
+        powers_w[0] = column.power_w
+        self._powers_w += powers_w.tolist()
+        self._add(self.power_cost * powers_w / self._unit_w, entries)
+
+    def minimise_power(self, scale: float, joule_floor: float) -> None:
+        """Fix θ, and cost the columns by their power. Surplus energy sells at `joule_floor`."""
+        self._objective_unit, self.power_cost = self._unit_w, 1.0
+        flows = np.zeros(self._flows.stop - self._flows.start)
+        costs = np.concatenate([[0.0], -joule_floor * self._node_unit_w, flows, self._powers_w])
+        self._highs.changeColsCost(len(costs), np.arange(len(costs)), costs / self._unit_w)
+        self._highs.changeColBounds(0, scale, scale)
+
+    def solve(self) -> tuple[float, Duals]:
+        """The least objective (-θ, or watts) over the columns so far, and its prices."""
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            self._highs.clearSolver()
+            self._highs.run()
+        if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise ArithmeticError(f"the bound's linear programme failed: {status.name}")
+        dual = np.maximum(self._highs.getSolution().row_dual, 0.0) * self._objective_unit
+        return self._highs.getObjectiveValue() * self._objective_unit, Duals(
+            bit=dual[: self._link_row].reshape(self.net.radio.nodes, -1) / self._unit_bps,
+            joule=dual[self._energy_row : self._time_row] / self._node_unit_w,
+            time=dual[self._time_row : self._mix_row],
+        )
+
+    def flows_bps(self) -> Array:
+        """Each link's flow of each stream [L, S] in the last solution."""
+        flows = np.array(self._highs.getSolution().col_value[self._flows]) * self._unit_bps
+        return flows.reshape(len(self.net.radio.tx), -1)
+
+    def _add(self, costs: Array, entries: list) -> None:
+        """Add variables from (row, variable, value) triples, whose parts broadcast."""
+        triples = [np.broadcast_arrays(*map(np.atleast_1d, entry)) for entry in entries]
+        rows, variables, values = (np.concatenate(part) for part in zip(*triples, strict=True))
+        count = len(costs)
+        matrix = sparse.csc_array((values, (rows, variables)), shape=(self._rows, count))
+        lower, upper = np.zeros(count), np.full(count, _INF)
+        self._highs.addCols(
+            count, costs, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )

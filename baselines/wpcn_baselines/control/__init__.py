@@ -1,0 +1,1 @@
+"""From prices on bits and joules to a beam and a schedule."""

@@ -1,0 +1,80 @@
+"""One network under one compiled controller, and the loop that every controller runs in."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numba.core import types
+from numba.extending import overload_attribute
+
+from wpcn_baselines.control.plan import Plan
+from wpcn_gym.physics.slot import play_slot
+from wpcn_gym.physics.types import Array, Control, Network, Outcome, State, Workspace
+from wpcn_gym.runtime.compiled import inlined, kernel
+from wpcn_gym.spaces.action import write_action
+from wpcn_gym.spaces.observation import Scales, read_observation
+
+
+class Tally(NamedTuple):
+    """Sums over the slots played."""
+
+    totals: Array
+    sent_bits: Array  # [L, S]
+
+
+class Port(NamedTuple):
+    """Where `predict` hands over an observation and takes its action."""
+
+    scales: Scales
+    observation: Array
+    action: Array
+
+
+class Loop(NamedTuple):
+    """All that a controller reads and writes."""
+
+    net: Network
+    state: State
+    memory: Any  # the controller's named tuple of settings and memory
+    plan: Plan
+    control: Control
+    outcome: Outcome
+    work: Workspace
+    tally: Tally
+    port: Port
+
+    @property
+    def own(self) -> Any:
+        """The released name of `memory`."""
+        return self.memory
+
+
+@overload_attribute(types.NamedTuple, "own", inline="always")
+def _own_in_kernels(loop: Any) -> Any:
+    return (lambda loop: loop.memory) if loop.instance_class is Loop else None
+
+
+@inlined
+def play(decide: Callable[[Loop], bool], loop: Loop, slots: int) -> int:
+    """Play `slots` slots under `decide`; with 0, answer the observation in the port instead.
+
+    The result is the number of decisions made, which falls short if the scheduler asks Python.
+    """
+    if slots == 0:
+        read_observation(loop.port.scales, loop.port.observation, loop.state)
+    made = 0
+    while made < max(slots, 1) and decide(loop):
+        made += 1
+        if slots == 0:
+            write_action(loop.net, loop.control, loop.port.action)
+        else:
+            play_slot(loop.net, loop.state, loop.control, loop.outcome, loop.work)
+            _count(loop.outcome, loop.control.link_stream, loop.tally)
+    return made
+
+
+@kernel
+def _count(outcome: Outcome, link_stream: Array, tally: Tally) -> None:
+    for i in range(len(tally.totals)):
+        tally.totals[i] += outcome.totals[i]
+    for link in range(len(link_stream)):
+        tally.sent_bits[link, link_stream[link]] += outcome.sent_bits[link]

@@ -1,0 +1,35 @@
+"""Where the released modules and names of this package live now."""
+
+import sys
+
+from wpcn_gym.runtime.aliases import Finder
+
+# A released module, and the modules that hold its names.
+MODULES = {
+    "attraction": ["theory.attraction"],
+    "backpressure": ["policies.backpressure"],
+    "baseline": ["policies.baseline"],
+    "charging": ["control.charging"],
+    "eecw": ["policies.eecw"],
+    "floors": ["policies.floors"],
+    "harvest_then_transmit": ["policies.harvest_then_transmit"],
+    "loop": ["control.loop"],
+    "placeholder": ["policies.placeholder"],
+    "plan": ["control.plan"],
+    "priced": ["policies.priced"],
+    "registry": ["policies.registry"],
+    "schedulers": ["control.scheduler_choice"],
+    "scheduling": ["control.link_search"],
+    "theory": ["theory.guarantees"],
+}
+# A released name that has changed, and what it is called there.
+NAMES = {
+    "lane.Lane": "Loop",
+    "lane.drive": "play",
+    "backpressure.Own": "Memory",
+    "eecw.Own": "Memory",
+    "harvest_then_transmit.Own": "Memory",
+    "placeholder.Own": "Memory",
+}
+
+sys.meta_path.insert(0, Finder("wpcn_baselines", MODULES, NAMES))

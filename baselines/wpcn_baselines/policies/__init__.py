@@ -1,0 +1,1 @@
+"""The `Policy` protocol, and the analytic policies, one to a file."""

@@ -1,0 +1,178 @@
+"""EECW, the paper's Lyapunov controller."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpcn_baselines.control.charging import power_access_points
+from wpcn_baselines.control.link_search import schedule_links
+from wpcn_baselines.control.loop import Loop, play
+from wpcn_baselines.control.plan import READY, total_utility
+from wpcn_baselines.control.scheduler_choice import Scheduler
+from wpcn_baselines.policies.baseline import Baseline, Rollout, Start
+from wpcn_baselines.theory.attraction import attraction_point
+from wpcn_gym.network.lyapunov import Constants, imbalance_bits, lyapunov_constants, v_floor
+from wpcn_gym.physics.rates import link_rate_bps
+from wpcn_gym.physics.types import SLOT, Array, Control, Network, State
+from wpcn_gym.runtime.compiled import entry, kernel
+from wpcn_gym.runtime.errors import check_number
+
+# A float32 observation blurs a level by up to 2e-6 of itself, and the imbalance is a difference
+# of such levels. Charging stops this much short, so that Lemma 2 holds on the true state.
+ROUNDING = 8e-6
+
+
+class Counters(NamedTuple):
+    """The virtual queues and batteries of section V-A."""
+
+    queues_bits: Array
+    batteries_j: Array
+    unheld_bits: Array  # [N, S] how far the counters start above the real queues
+    unheld_j: Array  # [N]
+
+
+class Memory(NamedTuple):
+    """EECW's settings and memory."""
+
+    v: float
+    constants: Constants
+    virtual: bool
+    counters: Counters
+
+
+class EECW(Baseline):
+    """The energy-efficient controller of Movahednasab et al. (arXiv:1905.05958).
+
+    Args:
+        v: The trade-off V: power comes within O(1/V) of the optimum, and backlog grows as O(V).
+            By default ten times the scenario's `v_floor`.
+        alpha: The paper's α > 1.
+        virtual: Whether to act on virtual counters, as in section V-A. By default it does
+            where buffers or batteries are finite.
+        warm_start: Whether rollouts start at Theorem 2's attraction point, rather than empty.
+    """
+
+    knob = "v"
+    needs = "the largest channel gains"
+    limited = False
+
+    def __init__(
+        self,
+        source: Any,
+        v: float | None = None,
+        *,
+        alpha: float = 2.0,
+        virtual: bool | None = None,
+        warm_start: bool = True,
+        scheduler: str | Scheduler = "auto",
+    ) -> None:
+        super().__init__(source, scheduler)
+        self.v = 10 * v_floor(self.net) if v is None else check_number("v", v, 1e-30, 1e30)
+        self.constants = lyapunov_constants(self.net, check_number("alpha", alpha, 1.001))
+        finite = self.scenario.buffer_bits is not None or self.scenario.battery_j is not None
+        self.virtual = finite if virtual is None else bool(virtual)
+        self.warm_start = warm_start
+        self.usable = np.ones_like(self.usable)
+
+    @cached_property
+    def attraction_point(self) -> dict[str, Array]:
+        """Theorem 2's queues and batteries for this V, in real bits and joules."""
+        return attraction_point(self.scenario, self.v, self.constants)
+
+    def start(self) -> dict[str, Array]:
+        """As much of the attraction point as the buffers and batteries can hold."""
+        if not self.warm_start:
+            return {}
+        point, storage = self.attraction_point, self.net.storage
+        return {
+            "queues_bits": np.minimum(point["queues_bits"], storage.buffer_bits),
+            "batteries_j": np.minimum(point["batteries_j"], storage.battery_j),
+        }
+
+    def rollout(self, seed: int = 0, start: Start = None) -> Rollout:
+        run = super().rollout(seed, start)
+        if start is None and self.warm_start:
+            counters, point = run.loop.memory.counters, self.attraction_point
+            counters.unheld_bits[:] = point["queues_bits"] - run.queues_bits
+            counters.unheld_j[:] = point["batteries_j"] - run.batteries_j
+        return run
+
+    def new_memory(self) -> Memory:
+        queues, batteries = self.base_prices.bit.shape, self.base_prices.joule.shape
+        counters = Counters(*map(np.zeros, (queues, batteries, queues, batteries)))
+        return Memory(self.v, self.constants, self.virtual, counters)
+
+    @staticmethod
+    @entry
+    def play(handle: Any, slots: int) -> int:
+        return play(_decide, handle.contents, slots)
+
+
+@kernel
+def _decide(loop: Loop) -> bool:
+    net, state, memory, plan, control = loop.net, loop.state, loop.memory, loop.plan, loop.control
+    queues, batteries, constants = state.queues_bits, state.batteries_j, memory.constants
+    if memory.virtual:
+        if plan.status[0] == READY:
+            _count_what_came(net.traffic.source, state, control.charge_limit_j, memory.counters)
+        queues, batteries = memory.counters.queues_bits, memory.counters.batteries_j
+
+    # 1. The imbalance Z sets the link weights W (as differences of Z + U) and the charge limits.
+    for n in range(len(batteries)):
+        # Lemma 2 keeps Z at μmax or more, but a user's starting state may not.
+        imbalance = max(imbalance_bits(constants, queues[n], batteries[n]), constants.most_bits)
+        plan.joule_price[n] = constants.bits_per_j * imbalance
+        for s in range(queues.shape[1]):
+            plan.bit_price[n, s] = imbalance + queues[n, s]
+        blur = ROUNDING * (imbalance + constants.bits_per_j * batteries[n])
+        room = imbalance - constants.most_bits - blur
+        control.charge_limit_j[n] = max(room, 0.0) / constants.bits_per_j
+
+    # 2 and 3. Routing, then the schedule and its F_d.
+    if not schedule_links(net, state, plan, control, loop.work):
+        return False
+    data_gain = total_utility(net.radio, state.data_gain, plan.offers, control.link_power_w)
+
+    # 4. The beam, the E-AP's power and their F_e.
+    energy_gain = power_access_points(
+        net.charger, state.energy_channel, plan.joule_price, memory.v, control, loop.work
+    )
+
+    # 5. The whole slot goes to the better of the two.
+    control.energy_share[0] = energy_gain >= data_gain
+    if energy_gain >= data_gain:
+        control.link_power_w[:] = 0.0
+    else:
+        control.ap_power_w[:] = 0.0
+    if memory.virtual:
+        _count_what_leaves(net, state.data_gain, control, memory.counters)
+    return True
+
+
+@kernel
+def _count_what_came(
+    source: Array, state: State, charge_limit_j: Array, counters: Counters
+) -> None:
+    """Add the last slot's arrivals and harvest; in a first slot, start from the real levels."""
+    for n in range(len(state.batteries_j)):
+        if state.clock[SLOT] == 0:
+            counters.batteries_j[n] = state.batteries_j[n] + counters.unheld_j[n]
+            for s in range(len(source)):
+                counters.queues_bits[n, s] = state.queues_bits[n, s] + counters.unheld_bits[n, s]
+        counters.batteries_j[n] += min(state.harvested_j[n], charge_limit_j[n])
+    for s in range(len(source)):
+        counters.queues_bits[source[s], s] += state.arrived_bits[s]
+
+
+@kernel
+def _count_what_leaves(net: Network, gain: Array, control: Control, counters: Counters) -> None:
+    """Move the scheduled bits and joules, whatever the real buffers and batteries hold."""
+    for link in range(len(control.link_power_w)):
+        if control.link_power_w[link] > 0:
+            tx, rx, stream = net.radio.tx[link], net.radio.rx[link], control.link_stream[link]
+            bits = net.slot_s * link_rate_bps(net.radio, gain, control.link_power_w, link)
+            counters.batteries_j[tx] -= net.slot_s * control.link_power_w[link]
+            counters.queues_bits[tx, stream] -= bits
+            if rx != net.traffic.sink[stream]:
+                counters.queues_bits[rx, stream] += bits

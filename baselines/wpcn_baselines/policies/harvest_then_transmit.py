@@ -1,0 +1,90 @@
+"""`harvest-then-transmit`: a fixed split of every slot, and fixed shortest paths."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpcn_baselines.control.charging import power_access_points
+from wpcn_baselines.control.link_search import schedule_links
+from wpcn_baselines.control.loop import Loop, play
+from wpcn_baselines.control.scheduler_choice import Scheduler
+from wpcn_baselines.policies.baseline import Baseline
+from wpcn_gym.network.prices import route
+from wpcn_gym.physics.types import Array
+from wpcn_gym.runtime.compiled import entry, kernel
+from wpcn_gym.runtime.errors import check_number
+
+# A hop pays this many times its mean energy cost, so links are on in all but the deepest fades,
+# at the level that spends least on their queue.
+EAGERNESS = 2.0
+
+
+class Memory(NamedTuple):
+    """The controller's settings."""
+
+    energy_share: float
+    bit_price: Array  # [N, S]
+    joule_price: Array  # [N]
+    beam_j: Array  # [N] what 30 slots of a node's own beam give it; 0 if it never sends
+    weight: Array  # [N] scratch
+
+
+class HarvestThenTransmit(Baseline):
+    """The E-AP is on for a fixed share of each slot; then data moves along the cheapest routes.
+
+    The beam leans towards the senders whose batteries are lowest.
+
+    Args:
+        energy_share: The E-AP's share of each slot, and so its mean power over its peak power.
+            By default, what the routes need at mean channels with one beam for each node.
+    """
+
+    knob = "energy_share"
+    needs = "path gains"
+
+    def __init__(
+        self, source: Any, energy_share: float | None = None, *, scheduler: str | Scheduler = "auto"
+    ) -> None:
+        super().__init__(source, scheduler)
+        net, prices = self.net, self.base_prices
+        self.usable = np.zeros_like(self.usable)
+        needed_j = 0.0
+        for s, source_node in enumerate(net.traffic.source):
+            self.usable[route(net, prices.next_link, s), s] = True
+            needed_j += prices.bit[source_node, s] * net.traffic.mean_bits[s]
+        default = min(needed_j / (net.charger.power_w * net.slot_s), 0.95)
+        share = default if energy_share is None else energy_share
+        self.energy_share = check_number("energy_share", share, 0.0, 1.0)
+
+    def new_memory(self) -> Memory:
+        net, prices = self.net, self.base_prices
+        sends = np.isin(np.arange(net.radio.nodes), net.radio.tx[self.usable.any(axis=1)])
+        beam_j = sends * np.minimum(30 * self.own_beam_j, net.storage.battery_j / 4)
+        return Memory(self.energy_share, EAGERNESS * prices.bit, prices.joule, beam_j, 0 * beam_j)
+
+    @staticmethod
+    @entry
+    def play(handle: Any, slots: int) -> int:
+        return play(_decide, handle.contents, slots)
+
+
+@kernel
+def _decide(loop: Loop) -> bool:
+    net, state, memory, plan, control = loop.net, loop.state, loop.memory, loop.plan, loop.control
+    lowest = np.inf
+    for n in range(len(memory.weight)):
+        plan.joule_price[n] = memory.joule_price[n]
+        for s in range(plan.bit_price.shape[1]):
+            plan.bit_price[n, s] = memory.bit_price[n, s]
+        sends = memory.beam_j[n] > 0
+        control.charge_limit_j[n] = np.inf if sends else 0.0
+        memory.weight[n] = state.batteries_j[n] / memory.beam_j[n] if sends else np.inf
+        lowest = min(lowest, memory.weight[n])
+    if not schedule_links(net, state, plan, control, loop.work):
+        return False
+    for n in range(len(memory.weight)):
+        memory.weight[n] = memory.joule_price[n] * math.exp(lowest - memory.weight[n])
+    power_access_points(net.charger, state.energy_channel, memory.weight, 0.0, control, loop.work)
+    control.energy_share[0] = memory.energy_share
+    return True

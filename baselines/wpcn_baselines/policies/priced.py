@@ -1,0 +1,166 @@
+"""`priced`: act on the bound's prices, with feedback from queues and batteries."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpcn_baselines.bound import optimal_prices
+from wpcn_baselines.bound.prices import least_j_per_bit
+from wpcn_baselines.control.charging import act_on_prices
+from wpcn_baselines.control.loop import Loop, play
+from wpcn_baselines.control.plan import Plan
+from wpcn_baselines.control.scheduler_choice import Scheduler
+from wpcn_baselines.policies.baseline import Baseline
+from wpcn_gym import Scenario
+from wpcn_gym.network.prices import cheapest_routes, update_routes
+from wpcn_gym.physics.types import Array, Network
+from wpcn_gym.runtime.compiled import entry, kernel
+from wpcn_gym.runtime.errors import check_number
+
+FLOOR = 1e-3  # a joule is never cheaper than this share of its base price
+GOOD_FADE = 2.75  # standard deviations: one slot in 300
+
+
+class Tariff(NamedTuple):
+    """How prices, in E-AP joules, follow the queues and batteries."""
+
+    margin: Array  # [N, S] what a bit pays to leave, on top of a good fade's cost
+    bit_slope: Array  # [N, S] the rise of a bit's price per queued bit
+    joule: Array  # [N] a joule's price at an empty battery
+    joule_slope: Array  # [N] its fall per stored joule; charging stops where it reaches 0
+    joule_floor: Array  # [N]
+    link_j_per_bit: Array  # [L] at a good fade
+    hop_price: Array  # [L, S] scratch
+    next_link: Array  # [N, S] the cheapest routes of the last slot
+
+
+class Priced(Baseline):
+    """The bound's joule prices, corrected by the batteries; bits priced by their cheapest routes.
+
+    At the optimum a bit's price is that of its cheapest route at good fades. Finding it anew from
+    the corrected joule prices keeps the two consistent, and bits move only downhill, so they can
+    neither loop nor stall.
+
+    Args:
+        queue_bits: The backlog that raises a queue's price by that of a typical hop. More of it
+            means more waiting for good fades: less power, more backlog.
+        margin: What every hop may pay over a good fade's cost, whatever its queue, as a share of
+            a typical hop's price.
+        battery_slots: How many slots of a beam of its own take a node's joule price from its
+            base value to zero. Capped so that this fits the battery.
+        reserve: The battery level at which a joule has the bound's price, in units of that fall.
+            By default 1.5, or 0.4 where batteries are finite and the fall must be steep.
+        joule_price: Prices [N] to use in place of the bound's.
+    """
+
+    knob = "queue_bits"
+    needs = "channel and arrival statistics"
+
+    def __init__(
+        self,
+        source: Any,
+        queue_bits: float | None = None,
+        *,
+        margin: float = 0.01,
+        battery_slots: float = 2000.0,
+        reserve: float | None = None,
+        joule_price: Array | None = None,
+        scheduler: str | Scheduler = "auto",
+    ) -> None:
+        super().__init__(source, scheduler)
+        net, prices = self.net, self.base_prices
+        queue_bits = 100 * prices.slot_bits if queue_bits is None else queue_bits
+        self.queue_bits = check_number("queue_bits", queue_bits, 1e-9)
+        self.margin = check_number("margin", margin, 1e-9)
+        slots = check_number("battery_slots", battery_slots, 1e-9)
+        if reserve is None:
+            reserve = 1.5 if self.scenario.battery_j is None else 0.4
+        self.reserve = check_number("reserve", reserve, 1e-9)
+        fitting_j = net.storage.battery_j / (self.reserve + 1)
+        self.battery_scale_j = np.minimum(slots * self.own_beam_j, fitting_j)
+        self.flows_bps = optimal_prices(self.scenario).flows_bps
+        nominal = _nominal_joule_price(self.scenario) if joule_price is None else joule_price
+        self.joule_price = np.full(prices.joule.shape, nominal, float)
+        floored = np.maximum(self.joule_price, FLOOR * prices.joule)
+        self.link_j_per_bit = least_j_per_bit(net, GOOD_FADE)
+        self.link_price = floored[net.radio.tx] * self.link_j_per_bit
+        self.hop_price = float(np.average(self.link_price, weights=self.flows_bps.sum(1) + 1e-30))
+        streams = np.arange(len(net.traffic.source))
+        self.bit_price = self.route_prices(floored, np.zeros(prices.bit.shape))
+        self.delivery_price = float(self.bit_price[net.traffic.source, streams].mean())
+
+    def route_prices(self, joule_price: Array, margin: Array) -> Array:
+        """Each queue's price [N, S] at these joule prices and margins; 0 if it has no route."""
+        radio, price = self.net.radio, np.zeros(margin.shape)
+        hop_price = (joule_price[radio.tx] * self.link_j_per_bit)[:, None] + margin[radio.tx]
+        cheapest_routes(
+            radio, self.net.traffic.sink, hop_price, price, self.base_prices.next_link.copy()
+        )
+        return np.where(np.isinf(price), 0.0, price)
+
+    def start(self) -> dict[str, Array]:
+        """Batteries at the level where their feedback is nil."""
+        return {"batteries_j": self.reserve * self.battery_scale_j}
+
+    def new_memory(self) -> Tariff:
+        prices = self.base_prices
+        return Tariff(
+            margin=np.full(prices.bit.shape, self.margin * self.hop_price),
+            bit_slope=np.full(prices.bit.shape, self.hop_price / self.queue_bits),
+            joule=self.joule_price + self.reserve * prices.joule,
+            joule_slope=prices.joule / self.battery_scale_j,
+            joule_floor=FLOOR * prices.joule,
+            link_j_per_bit=self.link_j_per_bit,
+            hop_price=np.zeros(self.usable.shape),
+            next_link=prices.next_link.copy(),
+        )
+
+    @staticmethod
+    @entry
+    def play(handle: Any, slots: int) -> int:
+        return play(_decide, handle.contents, slots)
+
+
+@lru_cache(maxsize=64)
+def _nominal_joule_price(scenario: Scenario) -> Array:
+    """The bound's prices, which are too low for a curved harvester: there, where a run settles."""
+    price = optimal_prices(scenario).joule
+    if scenario.harvester == "linear":
+        return price
+    run = Priced(scenario, margin=0.1, battery_slots=300, reserve=5, joule_price=price).rollout(
+        2**42
+    )
+    seen = []
+    for _ in range(200):
+        run.advance(300)
+        seen.append(run.loop.plan.joule_price.copy())
+    return np.mean(seen[100:], axis=0)
+
+
+@kernel
+def _decide(loop: Loop) -> bool:
+    state, tariff, plan = loop.state, loop.memory, loop.plan
+    for n in range(len(state.batteries_j)):
+        price = max(tariff.joule[n] - tariff.joule_slope[n] * state.batteries_j[n], 0.0)
+        plan.joule_price[n] = max(price, tariff.joule_floor[n])
+        loop.control.charge_limit_j[n] = price / tariff.joule_slope[n]
+    _price_bits(loop.net, state.queues_bits, tariff, plan)
+    return act_on_prices(loop.net, state, plan, 1.0, loop.control, loop.work)
+
+
+@kernel
+def _price_bits(net: Network, queues_bits: Array, tariff: Tariff, plan: Plan) -> None:
+    radio, price = net.radio, plan.bit_price
+    nodes, streams = price.shape
+    for link in range(len(radio.tx)):
+        cost = plan.joule_price[radio.tx[link]] * tariff.link_j_per_bit[link]
+        for s in range(streams):
+            tariff.hop_price[link, s] = cost + tariff.margin[radio.tx[link], s]
+    update_routes(radio, net.traffic.sink, tariff.hop_price, price, tariff.next_link)
+    for link in range(len(radio.tx)):
+        for s in range(streams):
+            plan.usable[link, s] = price[radio.rx[link], s] < price[radio.tx[link], s] < np.inf
+    for n in range(nodes):
+        for s in range(streams):
+            price[n, s] += tariff.bit_slope[n, s] * queues_bits[n, s]

@@ -1,0 +1,105 @@
+"""`wpcn compare` and `wpcn report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wpcn_experiments.cli import options
+
+
+def compare(
+    scenario: options.ScenarioName = "paper",
+    overrides: options.Overrides = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(help="Add a baseline, shipped agent, run folder or module:object."),
+    ] = None,
+    defaults: Annotated[
+        bool, typer.Option(help="Show every baseline, and the shipped agents that suit.")
+    ] = True,
+    train: Annotated[
+        list[str] | None, typer.Option(metavar="ALGO", help="Train ppo, sac or structured first.")
+    ] = None,
+    steps: options.Steps = None,
+    tune: Annotated[bool, typer.Option("--tune", help="Tune the baselines first.")] = False,
+    v: Annotated[
+        list[float] | None, typer.Option("--v", help="EECW's V; by default from the scenario.")
+    ] = None,
+    slots: options.Slots = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    workers: options.Workers = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compare the bound, the baselines and trained agents: a table, a plot and a report."""
+    from wpcn_experiments.comparison import run
+
+    folder = options.results_path(out, "compare", resume)
+    with options.resumable(folder):
+        result = run.compare(
+            options.scenario_from(scenario, overrides),
+            folder,
+            name=" ".join([scenario, *(overrides or [])]),
+            policies=policy or (),
+            defaults=defaults,
+            train=train or (),
+            steps=steps,
+            tune=tune,
+            vs=v or (),
+            slots=slots,
+            seed=seed,
+            workers=workers,
+            overwrite=overwrite,
+            resume=resume,
+        )
+    _show(result, folder, as_json)
+
+
+def report(
+    source: Annotated[Path, typer.Argument(help="A comparison.json, or its folder.")],
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Print and draw a saved comparison again, with no new runs."""
+    from wpcn_experiments.comparison.results import read_comparison
+    from wpcn_experiments.reports import write_reports
+
+    result = read_comparison(source)
+    folder = options.results_folder(out, "report", overwrite)
+    write_reports(result, folder)
+    _show(result, folder, as_json)
+
+
+def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
+    from wpcn_experiments.comparison.lineup import FLOORS
+    from wpcn_experiments.reports import display
+
+    rows = result["rows"]
+    if as_json:
+        options.print_json(result)
+    else:
+        options.print_table(display.display_rows(result))
+        print(display.describe_bound(result["bound"]), *result["bound"]["notes"], sep="\n")
+        for row in rows:
+            if not row["steady"]:
+                label = f"{row['policy']} {display.describe_settings(row['settings'])}".strip()
+                print(f"{label} is {row['verdict']}.")
+            if row.get("fallback_share"):
+                print(
+                    f"{row['policy']} fell back on priced in {row['fallback_share']:.2%} of slots."
+                )
+        for sentence in display.describe_schedulers(rows):
+            print(sentence)
+    if any(not row["steady"] and row["policy"] not in FLOORS for row in rows):
+        options.note("A larger --slots gives a row that is not steady longer to settle.")
+    if any(row.get("tuned") is False for row in rows):
+        options.note("The baselines are not tuned for this scenario; add --tune before publishing.")
+    for failure in result["failures"]:
+        options.note(f"{failure['label']} failed: {failure['error']}")
+    options.note(f"The table, the plot and report.html are in {folder}")
+    if result["failures"]:
+        raise typer.Exit(1)

@@ -1,0 +1,108 @@
+"""The result file of a comparison: writing it, and reading it back checked."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from wpcn_experiments.evaluation.measure import Evaluation
+from wpcn_experiments.jobs.provenance import versions
+from wpcn_experiments.jobs.runner import JobResult
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.runtime.files import PathLike, read_json, write_json
+
+FORMAT = "wpcn-comparison", 1
+FILE = "comparison.json"
+
+Comparison = dict[str, Any]
+
+
+class _Bound(BaseModel):
+    min_power_w: float | None
+    capacity_bps: float
+    notes: list[str]
+
+
+class _Row(BaseModel):
+    policy: str
+    settings: dict[str, Any]
+    learned: bool
+    needs: str
+    power_over_bound: float | None
+
+
+class _Failure(BaseModel):
+    label: str
+    error: str
+
+
+class _File(BaseModel):
+    model_config = ConfigDict(strict=True)
+
+    name: str
+    scenario: dict[str, Any]
+    bound: _Bound
+    seed: int
+    versions: dict[str, str]
+    rows: list[_Row]
+    failures: list[_Failure]
+
+
+class _Figures(BaseModel):
+    rows: list[Evaluation]
+
+
+def gather(
+    name: str,
+    scenario: Scenario,
+    seed: int,
+    bound: JobResult,
+    measured: list[tuple[dict[str, Any], JobResult]],
+    others: list[JobResult],
+) -> Comparison:
+    """A comparison from its jobs' results. Each measurement comes with keys to add to its row."""
+    if bound.value is None:
+        raise InputError(f"the bound could not be solved: {bound.error}")
+    rows = [
+        result.value | keys | {"power_over_bound": power_over_bound(result, bound)}
+        for keys, result in measured
+        if result.value is not None
+    ]
+    failed = [result for result in others + [r for _, r in measured] if result.error is not None]
+    return {
+        "name": name,
+        "scenario": scenario.model_dump(),
+        "bound": bound.value,
+        "seed": seed,
+        "versions": versions(),
+        "rows": rows,
+        "failures": [{"label": result.job.label, "error": result.error} for result in failed],
+    }
+
+
+def power_over_bound(run: JobResult, bound: JobResult) -> float | None:
+    """A measured power over the least possible; None if either job has no figure to give."""
+    power_w, least_w = (run.value or {}).get("power_w"), (bound.value or {}).get("min_power_w")
+    return power_w / least_w if least_w and power_w is not None else None
+
+
+def write_comparison(path: PathLike, comparison: Comparison) -> None:
+    """Save a comparison as versioned JSON."""
+    write_json(path, *FORMAT, comparison)
+
+
+def read_comparison(path: PathLike) -> Comparison:
+    """A saved comparison, from its file or its folder."""
+    path = Path(path, FILE) if Path(path).is_dir() else path
+    comparison = read_json(path, *FORMAT)
+    try:
+        _File.model_validate(comparison)
+        _Figures.model_validate(comparison)
+        Scenario(**comparison["scenario"])
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, fault["loc"]))
+        raise InputError(f"{path}: damaged result file: {place}: {fault['msg']}") from None
+    except InputError as error:
+        raise InputError(f"{path}: damaged result file: {error}") from None
+    return comparison

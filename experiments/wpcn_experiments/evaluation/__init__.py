@@ -1,0 +1,1 @@
+"""One policy in steady state: its figures, their intervals and a verdict."""

@@ -1,0 +1,1 @@
+"""Work that runs in other processes, and is saved as it ends."""

@@ -1,0 +1,162 @@
+import csv
+import json
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from wpcn_experiments.cli import main
+from wpcn_gym import Scenario, load_scenario
+
+LAB = Path(__file__).parents[3] / "shared" / "layouts" / "intel-lab.txt"
+FIGURES = ["power_w", "backlog_bits", "delay_s", "delivered_fraction", "dropped_fraction"]
+
+
+@pytest.fixture
+def wpcn(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr("warnings.formatwarning", sys.modules["warnings"].formatwarning)
+
+    def run(line, *more):
+        monkeypatch.setattr(sys, "argv", ["wpcn", *line.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def modules_after(line):
+    program = (
+        "import atexit, sys; from wpcn_experiments.cli import main;"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main()"
+    )
+    command = [sys.executable, "-c", program, *line.split()]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+
+
+def test_help_loads_no_numerical_library():
+    assert not {"numpy", "numba", "torch", "gymnasium"} & set(modules_after("--help"))
+
+
+@pytest.mark.parametrize("line", ["bound --samples 64", "evaluate eecw --slots 100 --warmup 0"])
+def test_the_bound_and_eecw_need_no_torch(line):
+    modules = modules_after(line)
+    assert "numba" in modules and "torch" not in modules
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("bound --set antenas=3", "did you mean 'antennas'"),
+        ("bound --set ap_power_w=nan", "ap_power_w"),
+        ("bound --scenario papr", "did you mean 'paper'"),
+        ("bound --scenario absent.toml", "absent.toml"),
+        ("bound --sed 1", "--sed"),
+        ("evaluate eecv", "did you mean 'eecw'"),
+        ("evaluate eecw --v -1", "v must"),
+        ("evaluate idle --v 1", "'v'"),
+        ("evaluate eecw --slots 0", "slots"),
+        ("evaluate absent:policy", "absent"),
+        ("evaluate ppo --scenario random-30", "does not fit"),
+        ("train dqn --out a", "dqn"),
+        ("train ppo --out a --steps 0", "steps"),
+        ("train ppo --out a --observation tiny", "observation"),
+        ("compare --policy nobody", "nobody"),
+        ("compare --steps 5", "--train"),
+        ("compare --resume", "--out"),
+        ("compare --no-defaults", "nothing to compare"),
+        ("report absent.json", "absent.json"),
+        ("scenario from-layout absent.csv", "absent.csv"),
+        ("suite run papr", "did you mean 'paper'"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_status_2_and_writes_nothing(wpcn, line, cause):
+    status, out, err = wpcn(line)
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert cause in err
+    assert not list(Path().iterdir())
+
+
+def test_an_overloaded_network_has_no_least_power(wpcn):
+    status, out, _ = wpcn("bound --json --samples 256 --set arrival_rate_bps=3000")
+    assert status == 0 and json.loads(out)["min_power_w"] is None
+    assert json.loads(out)["capacity_bps"] == pytest.approx(2680, rel=0.03)
+
+
+def test_evaluate_gives_each_figure_with_its_interval(wpcn):
+    row = json.loads(wpcn("evaluate priced --with margin=0.2 --slots 2000 --warmup 500 --json")[1])
+    assert all(row[f"{key}_ci"][0] <= row[key] <= row[f"{key}_ci"][1] for key in FIGURES)
+    assert (row["slots"], row["warmup_slots"]) == (2000, 500)
+
+
+def test_a_shown_scenario_reads_back(wpcn):
+    Path("mine.toml").write_text(wpcn("scenario show --set antennas=4 --set outage=drop")[1])
+    assert load_scenario("mine.toml") == Scenario(antennas=4, outage="drop")
+
+
+def test_layout_flags_take_node_names(wpcn):
+    Path("a.csv").write_text("name;x;y\ntür;0;0\ndesk;4,5;1\nshelf;8;3\n", "utf-8")
+    flags = "--sink tür --source shelf --range 6 --rate 50 --access-point 2,2"
+    keys = tomllib.loads(wpcn(f"scenario from-layout a.csv {flags}")[1])
+    assert (keys["streams"], keys["arrival_rate_bps"]) == ([[3, 1]], 50)
+    assert (keys["access_points"], len(keys["links"])) == ([[2, 2]], 4)
+
+
+@pytest.mark.skipif(not LAB.exists(), reason="the Intel lab layout is not beside the checkout")
+def test_a_real_layout_gets_a_rate_that_it_can_carry(wpcn):
+    Path("lab.toml").write_text(wpcn("scenario from-layout", LAB)[1])
+    bound = json.loads(wpcn("bound --scenario lab.toml --samples 128 --json")[1])
+    assert 0 < bound["min_power_w"] < 4 and bound["load"] == pytest.approx(0.35, abs=0.03)
+
+
+def test_compare_shows_baselines_agents_and_a_users_policy(wpcn):
+    Path("mine.py").write_text("import numpy\ndef policy(observation): return numpy.zeros(71)\n")
+    line = "compare --slots 320 --workers 1 --v 2e10 --policy mine:policy --train ppo --steps 4096"
+    status, out, _ = wpcn(f"{line} --out here --json")
+    result = json.loads(out)
+    learned = {row["policy"]: row["learned"] for row in result["rows"]}
+    assert status == 0 and result["bound"]["min_power_w"] == pytest.approx(1.39, rel=0.03)
+    assert not any(learned[name] for name in ("eecw", "priced", "idle", "mine:policy"))
+    assert all(learned[name] for name in ("ppo", "structured", "graph", str(Path("here/ppo"))))
+    assert all(row["tuned"] for row in result["rows"] if row["policy"] == "priced")
+    with open("here/results.csv") as table:
+        powers = [float(row["power_w"]) for row in csv.DictReader(table)]
+    assert powers == [row["power_w"] for row in result["rows"]]
+
+    assert wpcn(f"{line} --out here")[0] == 2
+    assert json.loads(wpcn(f"{line} --out here --resume --json")[1]) == result
+    status, out, _ = wpcn("report here --out again")
+    assert status == 0 and "idle is not steady" in out
+    assert Path("again/report.html").read_text() == Path("here/report.html").read_text()
+
+    saved = json.loads(Path("here/comparison.json").read_text())
+    del saved["rows"][0]["power_w"]
+    Path("damaged.json").write_text(json.dumps(saved))
+    Path("newer.json").write_text(json.dumps(saved | {"format_version": 2}))
+    assert "damaged result file: rows.0.power_w" in wpcn("report damaged.json")[2]
+    assert "newer" in wpcn("report newer.json")[2]
+
+
+def test_a_policy_that_fails_is_reported_beside_the_others(wpcn):
+    Path("broken.py").write_text("def policy(observation): return 1 / 0\n")
+    flags = "--no-defaults --policy broken:policy --policy idle --slots 40 --workers 1"
+    status, out, err = wpcn(f"compare {flags}")
+    assert status == 1 and "idle" in out and "ZeroDivisionError" in err
+    assert Path("runs/compare-1/frontier.png").exists()
+
+
+def test_the_suite_goes_from_runs_to_a_page(wpcn):
+    assert wpcn("suite run heavy-load --quick --workers 1 --out suite")[0] == 0
+    assert wpcn("suite page --results suite/results --out page")[0] == 0
+    assert "| structured |" in Path("page/results.md").read_text("utf-8")
+    assert Path("page/figures/frontier-heavy-load.png").exists()
+
+
+def test_the_results_page_is_the_one_that_the_stored_results_give(wpcn):
+    assert wpcn("suite page --out page")[0] == 0
+    published = Path(__file__).parents[2] / "docs" / "results.md"
+    assert Path("page/results.md").read_text("utf-8") == published.read_text("utf-8")

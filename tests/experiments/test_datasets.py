@@ -1,0 +1,76 @@
+import sys
+
+import numpy as np
+import pytest
+
+from wpcn_baselines import EECW
+from wpcn_experiments.datasets import export_minari
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.envs.single import WPCNEnv
+
+minari = pytest.importorskip("minari")
+
+
+@pytest.fixture(autouse=True)
+def store(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path.parent)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", tmp_path.name)
+    return tmp_path
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_dataset_replays_in_the_environment_that_it_recovers():
+    scenario = Scenario(rician_k_db=5)
+    export_minari("random", scenario, "wpcn/random-v0", 2, slots=6, start={"queues_bits": 50})
+    assert list(minari.list_local_datasets()) == ["wpcn/random-v0"]
+    dataset = minari.load_dataset("wpcn/random-v0")
+    env = dataset.recover_environment()
+    assert (dataset.id, dataset.total_steps) == ("wpcn/random-v0", 12)
+    assert env.unwrapped.scenario == scenario
+    assert not np.array_equal(dataset[0].observations, dataset[1].observations)
+    for episode, about in zip(dataset, dataset.storage.get_episode_metadata([0, 1]), strict=True):
+        env.reset(seed=int(about["seed"]), options=about["options"])
+        observations, rewards, _, truncations, infos = zip(
+            *map(env.step, episode.actions), strict=True
+        )
+        assert np.array_equal(episode.observations[1:], observations)
+        assert (tuple(episode.rewards), tuple(episode.truncations)) == (rewards, truncations)
+        assert episode.infos["energy_j"][1:].tolist() == [info["energy_j"] for info in infos]
+
+
+def test_a_policy_gets_its_own_observation_mode_and_its_actions_are_clipped():
+    env = WPCNEnv(observation="compact")
+
+    class Loud:
+        observation_space = env.observation_space
+
+        def predict(self, observation):
+            return np.full(env.action_space.shape, 5.0)
+
+    (episode,) = export_minari(Loud(), "paper", "loud-v0", 1, slots=2, author="A. Student")
+    assert episode.observations[-1] in env.observation_space and (episode.actions == 1).all()
+
+
+def test_a_dataset_is_replaced_only_if_asked_and_only_by_a_whole_one(store):
+    def interrupted(observation):
+        raise KeyboardInterrupt
+
+    export_minari("idle", "paper", "data-v0", 1, slots=2)
+    with pytest.raises(InputError, match="exists"):
+        export_minari("idle", "paper", "data-v0", 1, slots=3)
+    with pytest.raises(KeyboardInterrupt):
+        export_minari(interrupted, "paper", "data-v0", 1, overwrite=True)
+    assert [path.name for path in store.iterdir()] == ["data-v0"]
+    assert minari.load_dataset("data-v0").total_steps == 2
+    assert export_minari("idle", "paper", "data-v0", 1, slots=3, overwrite=True).total_steps == 3
+
+
+def test_mistakes_are_named_and_leave_nothing(store, monkeypatch):
+    with pytest.raises(InputError, match="id looks like"):
+        export_minari("idle", "paper", "../data-v0", 1)
+    with pytest.raises(InputError, match="another scenario"):
+        export_minari(EECW("paper"), "deep-fading", "data-v0", 1)
+    monkeypatch.setitem(sys.modules, "minari", None)
+    with pytest.raises(InputError, match=r"pip install .*\[minari\]"):
+        export_minari("idle", "paper", "data-v0", 1)
+    assert not list(store.iterdir())

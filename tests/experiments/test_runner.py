@@ -1,0 +1,155 @@
+import io
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ray_cluster import local_ray
+from sample_jobs import describe_worker, die, draw, fail, hang_if_exists
+
+from wpcn_experiments.jobs import progress, runner
+from wpcn_experiments.jobs.runner import Job, run_jobs
+from wpcn_gym.runtime.errors import InputError
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+
+def draws(*seeds, **arguments):
+    return [Job(f"seed {seed}", draw, {"seed": seed} | arguments) for seed in seeds]
+
+
+def drawn(*seeds):
+    return [
+        {"numbers": np.random.default_rng(seed).random(3).tolist(), "delay_s": None}
+        for seed in seeds
+    ]
+
+
+def values(results):
+    return [result.value for result in results]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_results_come_in_order_past_a_failure_and_stdout_stays_clean(workers, capfd):
+    results = run_jobs([*draws(0), Job("bad", fail, {}), *draws(1, 2)], workers=workers)
+    assert values(results) == [*drawn(0), None, *drawn(1, 2)]
+    assert [result.error for result in results] == [None, "RuntimeError: two lines", None, None]
+    assert capfd.readouterr().out == ""
+
+
+def test_a_dead_worker_is_replaced_and_the_rest_live_long_on_one_thread():
+    jobs = [Job(str(n), describe_worker, {"index": n}) for n in range(6)]
+    dead, *rest = run_jobs([Job("dies", die, {}), *jobs], workers=2)
+    assert (dead.value, dead.error) == (None, "the worker died (signal 9)")
+    assert {value["threads"] for value in values(rest)} == {"1"}
+    assert len({value["pid"] for value in values(rest)}) <= 2
+
+
+def test_only_missing_damaged_failed_or_outdated_jobs_run_again(tmp_path, monkeypatch):
+    def reused(*seeds):
+        jobs = [*draws(*seeds, log=str(tmp_path / "log")), Job("bad", fail, {})]
+        results = run_jobs(jobs, store=tmp_path / "store", workers=1)
+        assert values(results) == [*drawn(*seeds), None]
+        return [result.reused for result in results]
+
+    assert reused(0, 0) == [False, False, False]
+    (first,) = (tmp_path / "store").iterdir()
+    assert reused(1, 0) == [False, True, False]
+    first.write_text("{")
+    with pytest.warns(UserWarning, match="damaged"):
+        assert reused(0, 1) == [False, True, False]
+    monkeypatch.setattr(runner, "version", lambda name: "99")
+    assert reused(1) == [False, False]
+    assert (tmp_path / "log").read_text().split() == ["0", "1", "0", "1"]
+
+
+RUN_UNTIL_STOPPED = """
+import signal
+from sample_jobs import draw, hang_if_exists
+from wpcn_experiments.jobs.runner import Job, run_jobs
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+hang = [Job("hang", hang_if_exists, {"path": path}) for path in ("block", "./block")]
+run_jobs([Job("0", draw, {"seed": 0}), *hang], store="store", workers=2)
+"""
+
+
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_a_stopped_run_leaves_no_worker_and_resumes(tmp_path, stop):
+    (tmp_path / "block").touch()
+    with subprocess.Popen(
+        [sys.executable, "-c", RUN_UNTIL_STOPPED],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as parent:
+        hanging = (line for line in parent.stderr if "hanging" in line)
+        assert next(hanging) and next(hanging)
+        parent.send_signal(getattr(signal, stop))
+        parent.communicate(timeout=60)  # Returns once no worker holds stderr open either.
+    jobs = [*draws(0), Job("hang", hang_if_exists, {"path": str(tmp_path / "gone")})]
+    results = run_jobs(jobs, store=tmp_path / "store", workers=1)
+    assert [(result.value, result.reused) for result in results] == [(*drawn(0), True), ({}, False)]
+
+
+def test_a_function_that_workers_cannot_import_is_refused():
+    with pytest.raises(TypeError, match="top-level function"):
+        run_jobs([Job("anonymous", lambda: {}, {})])
+
+
+def test_ray_gives_the_same_numbers_and_survives_a_dead_worker(monkeypatch):
+    with local_ray(monkeypatch) as address:
+        results = run_jobs([*draws(0, 1), Job("dies", die, {})], ray_address=address)
+    assert values(results) == [*drawn(0, 1), None]
+    assert "worker died" in results[2].error
+
+
+def test_an_absent_ray_cluster_is_named(monkeypatch):
+    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+    pytest.importorskip("ray")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="cannot reach a Ray cluster"):
+            run_jobs(draws(0), ray_address=f"127.0.0.1:{deaf.getsockname()[1]}")
+
+
+def test_plain_progress_is_occasional_and_estimates_the_time_left(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(progress.Bar, "elapsed_s", property(lambda bar: clock[0]))
+    with progress.progress_bar("[red]run", 4) as bar:
+        for clock[0] in (10, 11, 12, 13):
+            bar.advance()
+    assert capsys.readouterr().err.splitlines() == [
+        "[red]run: 1/4, about 0:00:30 left",
+        "[red]run: 4/4, done in 0:00:13",
+    ]
+
+
+def test_a_slow_start_is_left_out_of_the_time_left(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(progress.Bar, "elapsed_s", property(lambda bar: clock[0]))
+    with progress.progress_bar("run", 901) as bar:
+        for clock[0], done in ((30, 1), (60, 301)):
+            bar.update(done)
+    assert capsys.readouterr().err.splitlines() == [
+        "run: 1/901",
+        "run: 301/901, about 0:01:00 left",
+    ]
+
+
+def test_nested_terminal_bars_show_markup_as_text(monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setattr(progress, "_display", progress.cache(progress._display.__wrapped__))
+    monkeypatch.setenv("TERM", "xterm")
+    with progress.progress_bar("[/outer]", 2) as outer:
+        with progress.progress_bar("inner", 1) as inner:
+            inner.advance()
+        outer.update(completed=2, note="[/note]")
+    assert all(text in terminal.getvalue() for text in ("[/outer]", "2/2", "[/note]", "━"))

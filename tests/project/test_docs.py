@@ -1,0 +1,63 @@
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from wpcn_gym import PRESETS, Scenario
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_samples(page):
+    names = {"__name__": "sample"}
+    samples = re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+    for sample in samples:
+        exec(compile(sample, page.name, "exec"), names)
+    return samples, names
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES[1:] if "```python" in page.read_text("utf-8")],
+    ids=lambda page: page.name,
+)
+def test_code_samples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+    samples, _ = run_samples(page)
+    assert samples
+
+
+def test_the_readme_example_learns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    _, names = run_samples(PAGES[0])
+    assert names["result"].steady
+    assert names["result"].power_w < 1.5 * 1.39
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_key_and_preset_is_documented():
+    page = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
+    assert [name for name in [*Scenario.model_fields, *PRESETS] if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_run_and_show_pictures(path, tmp_path, monkeypatch):
+    def pictures(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    monkeypatch.setenv("WPCN_QUICK", "1")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(path, as_version=4)
+    stored = pictures(notebook)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    assert pictures(notebook) == stored > 0

@@ -1,0 +1,1 @@
+"""The single, vector and PettingZoo envs, and the simulator under them."""

@@ -1,0 +1,143 @@
+"""`WPCN-v0`: the Gymnasium environment."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+
+from wpcn_gym.envs.simulator import RewardFunction, Simulator, step_shard
+from wpcn_gym.network.buffers import draw_key, starting_levels
+from wpcn_gym.physics.types import SLOT, TOTALS, Array, Control, Outcome
+from wpcn_gym.runtime.errors import InputError, unknown
+from wpcn_gym.scenario.keys import Scenario
+from wpcn_gym.scenario.presets import ScenarioLike, load_scenario
+from wpcn_gym.spaces.action import NOT_FINITE
+
+if TYPE_CHECKING:
+    from wpcn_gym.rendering.viewer import Viewer
+
+
+class WPCNEnv(gym.Env[Array, Array]):
+    """An access point beams energy to battery nodes, which relay data to their sinks.
+
+    The aim is to spend the least energy while the queues stay stable. The task never
+    terminates. The model is that of Movahednasab et al., IEEE Trans. Commun. 2020
+    (arXiv:1905.05958).
+
+    Args:
+        scenario: A preset's name, the path of a TOML file, or a `Scenario`.
+        observation: "full", or "compact" for one gain per node in place of its M channels.
+        reward: "priced", "cost", "drift", or a function of a dict that holds the slot's `info`,
+            `queues_bits` and `batteries_j`.
+        backlog_weight: Joules per queued bit per slot; for "drift", the paper's 1/V.
+        render_mode: None, "rgb_array" or "human".
+        **keys: Any scenario key.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        observation: str = "full",
+        reward: str | RewardFunction = "priced",
+        backlog_weight: float | None = None,
+        render_mode: str | None = None,
+        **keys: Any,
+    ) -> None:
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._scenario = load_scenario(scenario, **keys)
+        self._simulator = Simulator(self._scenario, 1, observation, reward, backlog_weight)
+        self.network = self._simulator.net
+        self.observations, self.actions = self._simulator.observations, self._simulator.actions
+        self.observation_space, self.action_space = self.observations.space, self.actions.space
+        self._viewer: Viewer | None = None
+        self._started = False
+
+    @property
+    def scenario(self) -> Scenario:
+        """The settings in force. They cannot change: make a new env instead."""
+        return self._scenario
+
+    @property
+    def queues_bits(self) -> Array:
+        """A copy of the exact queues [N, S]."""
+        return self._simulator.batch.state.queues_bits[0].copy()
+
+    @property
+    def batteries_j(self) -> Array:
+        """A copy of the exact batteries [N]."""
+        return self._simulator.batch.state.batteries_j[0].copy()
+
+    @property
+    def last_control(self) -> Control:
+        """A copy of the last slot's decision, in physical units."""
+        return Control(*(part.copy() for part in self._simulator.shards[0].contents.control))
+
+    @property
+    def last_outcome(self) -> Outcome:
+        """A copy of what each link sent and each node spent and stored in the last slot."""
+        return Outcome(*(part.copy() for part in self._simulator.shards[0].contents.outcome))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start from empty, or from `options["queues_bits"]` and `options["batteries_j"]`."""
+        levels = starting_levels(self.network, options)
+        super().reset(seed=seed)
+        self._simulator.reset(0, draw_key(self.np_random), *levels)
+        shard = self._simulator.shards[0].contents
+        for part in (*shard.control, *shard.outcome):
+            part.fill(0)
+        self._started = True
+        if self.render_mode == "human":
+            self.render()
+        info = dict(zip(TOTALS, shard.batch.results[0].tolist(), strict=False))
+        return shard.batch.observations[0].copy(), info
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Play one slot. Finite actions are clipped; others are refused and change nothing."""
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        simulator, batch = self._simulator, self._simulator.batch
+        batch.actions[0] = self.actions.checked(action)
+        if not step_shard(simulator.shards[0].handle):
+            raise InputError(NOT_FINITE)
+        ((energy, backlog, arrived, delivered, dropped, reward),) = batch.results.tolist()
+        info = {
+            "energy_j": energy,
+            "backlog_bits": backlog,
+            "arrived_bits": arrived,
+            "delivered_bits": delivered,
+            "dropped_bits": dropped,
+        }
+        if simulator.reward_function:
+            reward = simulator.users_reward(0)
+        if self.render_mode == "human":
+            self.render()
+        return batch.observations[0].copy(), reward, False, False, info
+
+    def render(self) -> Any:
+        """Draw the queues, batteries, active links and beam pattern of the last slot."""
+        if self.render_mode is None:
+            gym.logger.warn("render() needs gym.make(..., render_mode='rgb_array') or 'human'")
+            return None
+        if self._viewer is None:
+            from wpcn_gym.rendering.viewer import Viewer
+
+            self._viewer = Viewer(self.scenario, self.render_mode, self.metadata["render_fps"])
+        slot = int(self._simulator.batch.state.clock[0, SLOT])
+        return self._viewer.draw(
+            slot, self.queues_bits, self.batteries_j, self.last_control, self.last_outcome
+        )
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}

@@ -1,0 +1,141 @@
+"""The native vector environment behind `gym.make_vec("WPCN-v0")`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from wpcn_gym.envs.simulator import RewardFunction, Simulator
+from wpcn_gym.envs.threads import StepThreads
+from wpcn_gym.network.buffers import draw_key, starting_levels
+from wpcn_gym.physics.types import TOTALS, Array
+from wpcn_gym.runtime.errors import InputError, check_count
+from wpcn_gym.scenario.presets import ScenarioLike, load_scenario
+
+
+class WPCNVectorEnv(VectorEnv):
+    """Many copies of `WPCN-v0`, stepped in one compiled call on each of `threads` threads.
+
+    After `reset(seed=s)`, copy i follows the single env seeded s + i exactly, as in Gymnasium's
+    own vector envs; a list gives each copy its seed. The other arguments are `WPCNEnv`'s.
+    """
+
+    metadata: dict[str, Any] = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "paper",
+        *,
+        max_episode_steps: int | None = 1000,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+        observation: str = "full",
+        reward: str | RewardFunction = "priced",
+        backlog_weight: float | None = None,
+        render_mode: None = None,
+        **keys: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError("the native vector env does not render; use vectorization_mode='sync'")
+        self.scenario = load_scenario(scenario, **keys)
+        threads = check_count("threads", threads, 1, 1024)
+        self._simulator = Simulator(
+            self.scenario, num_envs, observation, reward, backlog_weight, threads
+        )
+        self.num_envs, self.network = num_envs, self._simulator.net
+        endless = max_episode_steps in (None, -1)
+        self._limit = np.inf if endless else check_count("max_episode_steps", max_episode_steps)
+        self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
+        self.observations, self.actions = self._simulator.observations, self._simulator.actions
+        self.single_observation_space = self.observations.space
+        self.single_action_space = self.actions.space
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.elapsed_slots = np.zeros(num_envs, np.int64)
+        self._ended = np.zeros(num_envs, bool)
+        self._generators: dict[int, np.random.Generator] = {}
+        self._empty = starting_levels(self.network, None)
+        self._threads = StepThreads(self._simulator)
+
+    @property
+    def queues_bits(self) -> Array:
+        """A copy of the exact queues [E, N, S]."""
+        return self._simulator.batch.state.queues_bits.copy()
+
+    @property
+    def batteries_j(self) -> Array:
+        """A copy of the exact batteries [E, N]."""
+        return self._simulator.batch.state.batteries_j.copy()
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, dict[str, Any]]:
+        """Reset every copy, or those in `options["reset_mask"]`; other options as in `WPCNEnv`."""
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs)), bool)
+        levels = starting_levels(self.network, options)
+        if seed is None or isinstance(seed, int | np.integer):
+            super().reset(seed=None if seed is None else int(seed))
+            seed = [None if seed is None else int(seed) + i for i in range(self.num_envs)]
+        if len(seed) != self.num_envs or mask.shape != (self.num_envs,):
+            raise InputError(f"expected {self.num_envs} seeds and mask entries, one for each env")
+        for env in np.flatnonzero(mask).tolist():
+            if (own := seed[env]) is not None or env not in self._generators:
+                self._generators[env] = np_random(None if own is None else int(own))[0]
+        self._restart(mask, levels)
+        return self._simulator.batch.observations.copy(), _infos(self._results(), mask)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Play one slot in every copy. One action that is not finite refuses them all."""
+        simulator, mode = self._simulator, self.metadata["autoreset_mode"]
+        if len(self._generators) < self.num_envs:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        observations, results = self._threads.step(self.actions.checked(actions, self.num_envs))
+        self.elapsed_slots += 1
+        rewards = results[-1]
+        if simulator.reward_function:
+            rewards[:] = [simulator.users_reward(env) for env in range(self.num_envs)]
+        if mode == AutoresetMode.NEXT_STEP and np.count_nonzero(self._ended):
+            rewards[self._ended] = 0.0
+            self._restart(self._ended, self._empty)
+            observations, results = simulator.batch.observations.copy(), self._results()
+        truncated = self.elapsed_slots >= self._limit
+        self._ended = truncated.copy()
+        final = {}
+        if mode == AutoresetMode.SAME_STEP and np.count_nonzero(truncated):
+            last = np.full(self.num_envs, None, object)
+            for env in np.flatnonzero(truncated):
+                last[env] = simulator.batch.observations[env].copy()
+            final = {"final_obs": last, "final_info": _infos(results, truncated)}
+            final |= {f"_{key}": truncated.copy() for key in final}
+            self._restart(truncated, self._empty)
+            observations[truncated] = simulator.batch.observations[truncated]
+            results = self._results()
+        terminated = np.zeros(self.num_envs, bool)
+        return observations, rewards, terminated, truncated, _infos(results, ~terminated) | final
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Stop the threads."""
+        self._threads.close()
+
+    def _restart(self, mask: Array, levels: tuple[Array, Array]) -> None:
+        for env in np.flatnonzero(mask).tolist():
+            self._simulator.reset(env, draw_key(self._generators[env]), *levels)
+        self.elapsed_slots[mask] = 0
+        self._ended = self._ended & ~mask
+
+    def _results(self) -> Array:
+        return self._simulator.batch.results.T.copy()
+
+
+def _infos(results: Array, mask: Array) -> dict[str, Any]:
+    infos = {key: results[i] for i, key in enumerate(TOTALS)}
+    return infos | {f"_{key}": mask.copy() for key in TOTALS}

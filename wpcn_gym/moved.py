@@ -1,0 +1,38 @@
+"""Where the released modules and names of this package live now."""
+
+import sys
+
+from wpcn_gym.runtime.aliases import Finder
+
+# A released module, and the modules that hold its names.
+MODULES = {
+    "action": ["spaces.action"],
+    "buffers": ["network.buffers"],
+    "compiled": ["runtime.compiled"],
+    "crew": ["envs.threads"],
+    "env": ["envs.single"],
+    "errors": ["runtime.errors"],
+    "fields": ["spaces.fields"],
+    "files": ["runtime.files"],
+    "lyapunov": ["network.lyapunov"],
+    "network": ["network.build"],
+    "observation": ["spaces.observation"],
+    "parallel_env": ["envs.parallel"],
+    "presets": ["scenario.presets"],
+    "prices": ["network.prices"],
+    "rendering": ["rendering.network_map", "rendering.viewer"],
+    "reward": ["spaces.reward"],
+    "scenario": ["scenario.keys"],
+    "scenario_file": ["scenario.toml_file"],
+    "simulator": ["envs.simulator"],
+    "vector_env": ["envs.vector"],
+}
+# A released name that has changed, and what it is called there.
+NAMES = {
+    "crew.Crew": "StepThreads",
+    "prices.RoughPrices": "BasePrices",
+    "prices.rough_prices": "base_prices",
+    "reward.URGENCY": "BIT_PRICE_FACTOR",
+}
+
+sys.meta_path.insert(0, Finder("wpcn_gym", MODULES, NAMES))

@@ -1,0 +1,1 @@
+"""What is derived from a scenario: the arrays of its physics, its prices and its constants."""

@@ -1,0 +1,106 @@
+"""Base prices of joules and bits, in E-AP joules, that need nothing but the scenario."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_gym.network.build import best_efficiencies, level_rates_bps
+from wpcn_gym.physics.types import Array, Network, Radio
+from wpcn_gym.runtime.compiled import kernel
+
+
+class BasePrices(NamedTuple):
+    """What it costs to serve each node on its own, at the mean channel."""
+
+    joule: Array  # [N] E-AP joules per stored joule, on a beam of the node's own
+    bit: Array  # [N, S] E-AP joules to bring a bit to its sink by the cheapest route
+    link_j_per_bit: Array  # [L] the transmitter's least joules per bit
+    next_link: Array  # [N, S] the first link of that route, or -1
+    slot_bits: float  # a stream's mean arrivals in one slot
+    slot_j: float  # what a node on the routes spends to send that many bits
+
+
+def base_prices(net: Network) -> BasePrices:
+    """Price each node's energy by its path gain, and each queue by its cheapest route.
+
+    A queue with no route to its sink gets its stream's highest price.
+    """
+    efficiency = np.maximum(best_efficiencies(net), 1e-6)
+    joule = 1 / (net.antennas * net.charger.path_gain.max(axis=0) * efficiency)
+    radio, traffic = net.radio, net.traffic
+    rates = np.maximum(level_rates_bps(radio, 1.0), 1e-6 * radio.bandwidth_hz)
+    link_j_per_bit = (radio.levels_w / rates).min(axis=1)
+
+    bit = np.zeros((radio.nodes, len(traffic.sink)))
+    next_link = np.zeros(bit.shape, np.int64)
+    hop_price = np.repeat((joule[radio.tx] * link_j_per_bit)[:, None], bit.shape[1], axis=1)
+    cheapest_routes(radio, traffic.sink, hop_price, bit, next_link)
+    bit = np.where(np.isinf(bit), np.where(np.isinf(bit), 0, bit).max(axis=0), bit)
+
+    used = [link for s in range(bit.shape[1]) for link in route(net, next_link, s)]
+    slot_bits = float(traffic.mean_bits.mean())
+    slot_j = slot_bits * float(np.median(link_j_per_bit[used]))
+    return BasePrices(joule, bit, link_j_per_bit, next_link, slot_bits, slot_j)
+
+
+def route(net: Network, next_link: Array, stream: int) -> list[int]:
+    """The links from a stream's source to its sink."""
+    links, node = [], net.traffic.source[stream]
+    while next_link[node, stream] >= 0:
+        links.append(int(next_link[node, stream]))
+        node = net.radio.rx[links[-1]]
+    return links
+
+
+@kernel
+def cheapest_routes(
+    radio: Radio, sink: Array, hop_price: Array, price: Array, next_link: Array
+) -> None:
+    """From hop prices [L, S], fill each queue's route price and first link [N, S].
+
+    A queue with no route gets inf and -1.
+    """
+    next_link[:] = -1
+    update_routes(radio, sink, hop_price, price, next_link)
+
+
+@kernel
+def update_routes(
+    radio: Radio, sink: Array, hop_price: Array, price: Array, next_link: Array
+) -> None:
+    """`cheapest_routes`, from the earlier routes in `next_link`: quicker if few have changed."""
+    for s in range(len(sink)):
+        for n in range(radio.nodes):
+            price[n, s] = 0.0 if n == sink[s] else np.inf
+        _price_routes(radio, hop_price[:, s], price[:, s], next_link[:, s])
+        _shorten_routes(radio, hop_price[:, s], price[:, s], next_link[:, s])
+
+
+@kernel
+def _price_routes(radio: Radio, hop_price: Array, price: Array, next_link: Array) -> None:
+    """Carry prices out from the sink along one stream's routes."""
+    for sweep in range(radio.nodes):
+        settled = True
+        for i in range(radio.nodes):
+            n = i if sweep % 2 else radio.nodes - 1 - i
+            link = next_link[n]
+            if price[n] == np.inf and link >= 0 and price[radio.rx[link]] < np.inf:
+                price[n], settled = hop_price[link] + price[radio.rx[link]], False
+        if settled:
+            break
+
+
+@kernel
+def _shorten_routes(radio: Radio, hop_price: Array, price: Array, next_link: Array) -> None:
+    """Bellman and Ford's method, sweeping the links each way in turn."""
+    links = len(radio.tx)
+    for sweep in range(radio.nodes):
+        settled = True
+        for i in range(links):
+            link = i if sweep % 2 else links - 1 - i
+            through = hop_price[link] + price[radio.rx[link]]
+            if through < price[radio.tx[link]]:
+                price[radio.tx[link]], next_link[radio.tx[link]] = through, link
+                settled = False
+        if settled:
+            break

@@ -1,0 +1,1 @@
+"""Pictures of a network: its queues, batteries, active links and beam pattern."""

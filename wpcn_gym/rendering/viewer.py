@@ -1,0 +1,184 @@
+"""The moving part of a picture: queues, batteries, active links and the beam pattern."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.font_manager import findfont
+from matplotlib.ticker import EngFormatter
+from PIL import Image, ImageDraw, ImageFont
+
+from wpcn_gym.network.build import steering
+from wpcn_gym.physics.types import ENERGY, Array, Control, Outcome
+from wpcn_gym.rendering.network_map import (
+    BATTERY,
+    BEAM,
+    INK,
+    MAP_BOX,
+    MOST_EMPTY_BARS,
+    STREAM_COLOURS,
+    NetworkMap,
+    xy,
+)
+from wpcn_gym.rendering.window import Window
+from wpcn_gym.scenario.keys import Scenario
+
+
+class Viewer:
+    """Draws slots. The map is drawn once, and each frame adds only what moves.
+
+    A full bar or ring stands for the highest level of the episode so far, rounded up, or for the
+    capacity of a finite battery. The frame states both scales.
+    """
+
+    def __init__(self, scenario: Scenario, render_mode: str, fps: float) -> None:
+        self._scenario, self._map = scenario, NetworkMap(scenario)
+        self._window = Window(fps) if render_mode == "human" else None
+        self._full_bits = self._full_j = 0.0
+        angles = np.linspace(0, 2 * np.pi, max(721, 16 * scenario.antennas))
+        reach_m = np.abs(self._map.nodes - self._map.access_points[:, None]).min(axis=0).max()
+        self._compass = 0.9 * reach_m * np.exp(1j * angles)
+        self._steering = steering(np.cos(angles), scenario.antennas) / math.sqrt(scenario.antennas)
+        self._add_moving_parts()
+        self._add_legend()
+        if (count := len(scenario.nodes)) <= MOST_EMPTY_BARS:
+            empty = self._bar_corners(np.arange(count), np.tile([0, 1], (count, 1)))
+            self._map.axes.add_collection(PolyCollection(empty, facecolors="#EDF0F3", zorder=0))
+        self._canvas = FigureCanvasAgg(self._map.figure)
+        self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(self._map.figure.bbox)
+
+    def draw(
+        self, slot: int, queues_bits: Array, batteries_j: Array, control: Control, outcome: Outcome
+    ) -> Array | None:
+        """The frame [height, width, 3] of a slot; in `human` mode, show it instead."""
+        if self._window is not None and not self._window.is_open:
+            return None
+        if slot == 0:
+            self._full_bits = self._full_j = 0.0
+        self._show_beams(control, outcome)
+        self._show_links(control, outcome)
+        self._show_queues(queues_bits)
+        self._show_batteries(batteries_j)
+        self._canvas.restore_region(self._background)
+        for artist in self._moving:
+            self._map.figure.draw_artist(artist)
+        image = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
+        self._write_heading(image, slot, outcome.totals[ENERGY], queues_bits.sum())
+        frame = np.array(image)
+        if self._window is None:
+            return frame
+        self._window.show(frame)
+        return None
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._window is not None:
+            self._window.close()
+
+    def _add_moving_parts(self) -> None:
+        axes, radius_pt = self._map.axes, self._map.radius_pt
+        self._beams = PolyCollection([], facecolors=(BEAM, 0.25), edgecolors=BEAM, linewidths=0.8)
+        self._halos = LineCollection([], colors=(BEAM, 0.5), linewidths=0.5 * radius_pt)
+        self._arrows = PolyCollection([], edgecolors="none")
+        self._rings = LineCollection([], colors=BATTERY, linewidths=0.33 * radius_pt)
+        self._bars = PolyCollection([], edgecolors="none")
+        shapes = [self._beams, self._halos, self._arrows, self._rings, self._bars]
+        for shape in shapes:
+            axes.add_collection(shape, autolim=False)
+        self._moving = [*shapes, self._map.masts]
+        for artist in self._moving:
+            artist.set_animated(True)
+
+    def _add_legend(self) -> None:
+        ring = {"marker": "o", "linestyle": "", "fillstyle": "none", "ms": 9, "mew": 2.5}
+        self._map.add_legend(
+            {
+                "queue": {"marker": "|", "ls": "", "ms": 11, "mew": 5, "c": STREAM_COLOURS[0]},
+                "battery": ring | {"color": BATTERY},
+                "sending": {"marker": ">", "lw": 2.5, "c": STREAM_COLOURS[0]},
+                "beam": {"linewidth": 7, "color": (BEAM, 0.35)},
+                "charging": ring | {"color": (BEAM, 0.5)},
+            }
+        )
+
+    def _show_beams(self, control: Control, outcome: Outcome) -> None:
+        """The field amplitude in each direction. A linear array's is mirrored about its axis."""
+        strength = np.sqrt(control.ap_power_w / self._scenario.ap_power_w)
+        lobes = strength[:, None] * np.abs(control.beam @ self._steering.T) * self._compass
+        beaming = control.ap_power_w * control.energy_share[0] > 0
+        self._beams.set_verts(list(xy((self._map.access_points[:, None] + lobes)[beaming])))
+        charged = self._map.nodes[outcome.stored_j > 0.02 * outcome.stored_j.max(), None]
+        self._halos.set_segments(list(xy(charged + 1.75 * self._map.radius_m * _ring())))
+
+    def _show_links(self, control: Control, outcome: Outcome) -> None:
+        """An arrow in its stream's colour on each link that carried bits."""
+        active, radius = outcome.sent_bits > 0, self._map.radius_m
+        start, end = self._map.links[active].T[..., None]
+        length = np.abs(end - start)
+        gap, head = np.minimum(1.5 * radius, 0.2 * length), np.minimum(1.2 * radius, 0.5 * length)
+        width = max(0.15 * radius, 0.8 * self._map.metres_per_pt)
+        neck = length - gap - head
+        side = np.hstack([gap + 1j * width, neck + 1j * width, neck + 3.2j * width, length - gap])
+        outline = np.hstack([side, side[:, ::-1].conj()])
+        self._arrows.set_verts(list(xy(start + outline * np.exp(1j * np.angle(end - start)))))
+        self._arrows.set_facecolor(self._map.colours[control.link_stream[active]].tolist())
+
+    def _show_queues(self, queues_bits: Array) -> None:
+        """A bar beside each node, stacked by stream."""
+        tops = queues_bits.cumsum(axis=1)
+        self._full_bits = max(self._full_bits, _round_up(tops.max()))
+        node, stream = np.nonzero(queues_bits)
+        spans = np.stack([tops - queues_bits, tops], axis=-1)[node, stream]
+        self._bars.set_verts(self._bar_corners(node, spans / (self._full_bits or 1.0)))
+        self._bars.set_facecolor(self._map.colours[stream].tolist())
+
+    def _bar_corners(self, node: Array, spans: Array) -> list[Array]:
+        """Rectangles beside some nodes [K], between two fractions [K, 2] of a full bar."""
+        corners = np.array([2.1, 2.9, 2.9, 2.1]) + 1j * (4 * spans[:, [0, 0, 1, 1]] - 1.5)
+        return list(xy(self._map.nodes[node, None] + self._map.radius_m * corners))
+
+    def _show_batteries(self, batteries_j: Array) -> None:
+        """An arc around each node."""
+        self._full_j = self._scenario.battery_j or max(self._full_j, _round_up(batteries_j.max()))
+        held = batteries_j > 0
+        arcs = _ring(batteries_j[held, None] / (self._full_j or 1.0))
+        arcs = self._map.nodes[held, None] + 1.32 * self._map.radius_m * arcs
+        self._rings.set_segments(list(xy(arcs)))
+
+    def _write_heading(
+        self, image: Image.Image, slot: int, energy_j: float, backlog_bits: float
+    ) -> None:
+        """With Pillow, since Matplotlib takes longer over this text than over all the rest."""
+        power = _quantity(energy_j / self._scenario.slot_s, "W")
+        backlog = _quantity(backlog_bits, "bit")
+        bar, ring = _quantity(self._full_bits, "bit"), _quantity(self._full_j, "J")
+        title = f"Slot {slot:,}     backlog {backlog}     E-AP power {power}"
+        pen, left = ImageDraw.Draw(image), round(MAP_BOX[0] * image.width)
+        pen.text((left, 10), title, INK, _font(17))
+        pen.text((left, 36), f"A full bar is {bar} and a full ring is {ring}.", INK, _font(12))
+
+
+@cache
+def _font(size_px: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(str(findfont("DejaVu Sans")), size_px)
+
+
+def _ring(fraction: Any = 1.0) -> Array:
+    """Points on a part of the unit circle, clockwise from the top."""
+    return 1j * np.exp(-2j * np.pi * fraction * np.linspace(0, 1, 41))
+
+
+def _round_up(level: float) -> float:
+    """The next of 1, 2, 5, 10, 20 and so on."""
+    if level < 1e-30:
+        return 0.0
+    decade = 10.0 ** math.floor(math.log10(level))
+    return next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= level)
+
+
+def _quantity(value: float, unit: str) -> str:
+    return EngFormatter(unit, usetex=False, useMathText=False)(float(f"{value:.3g}"))

@@ -1,0 +1,1 @@
+"""What all the rest stands on: compiling, errors, files and released names."""

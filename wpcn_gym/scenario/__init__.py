@@ -1,0 +1,1 @@
+"""A scenario's keys, their checks, the presets and the TOML form."""
