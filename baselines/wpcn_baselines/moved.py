@@ -13,7 +13,7 @@ MODULES = {
     "eecw": ["policies.eecw"],
     "floors": ["policies.floors"],
     "harvest_then_transmit": ["policies.harvest_then_transmit"],
-    "loop": ["control.loop"],
+    "lane": ["control.loop"],
     "placeholder": ["policies.placeholder"],
     "plan": ["control.plan"],
     "priced": ["policies.priced"],

@@ -1,68 +1,65 @@
-"""How kernels are compiled, cached and called.
+"""How kernels are compiled and called.
 
-Numba's own cache misses a change to a function in another file, and needs a writable install.
-So kernels are cached in the user's cache folder, under a fingerprint of all compiled source.
+With `NUMBA_DISABLE_JIT=1` they all run as plain Python, for a debugger.
 """
 
-import hashlib
-import os
-import sys
+import functools
+import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Generic, TypeVar, cast
 
 import numba
-from numba.core import event, types
+import numpy as np
+from numba.core import types
 from numba.experimental import structref
 from numba.extending import intrinsic
 
+from wpcn_gym.runtime.kernel_cache import cache_folder, cache_in
+from wpcn_gym.runtime.linking import LinkOnly
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Contents = TypeVar("Contents")
-
-_HERE = Path(__file__)
-
-
-@cache
-def _cache_folder(package: str) -> str | None:
-    """A writable folder for the kernels of `package`, or None to compile without a cache."""
-    if not package.startswith("wpcn_") or package not in sys.modules:
-        return None
-    digest = hashlib.sha256(numba.__version__.encode())
-    for name in dict.fromkeys(["wpcn_gym", package]):
-        for path in sorted(Path(sys.modules[name].__path__[0]).rglob("*.py")):
-            source = path.read_bytes()
-            if (
-                path.parent.name == "physics"
-                or b"wpcn_gym.runtime.compiled" in source
-                or path == _HERE
-            ):
-                digest.update(source)
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = os.environ.get("NUMBA_CACHE_DIR") or home
-    folder = os.path.join(root, "wpcn-gym", digest.hexdigest()[:16])
-    try:
-        os.makedirs(folder, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+INTERPRETED = bool(getattr(numba.config, "DISABLE_JIT", False))
+# No fastmath: with it, rounding depends on which copy of a kernel a process loaded first.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder = _cache_folder(function.__module__.partition(".")[0])
-    # No fastmath: with it, rounding depends on which copy of a kernel a process loaded first.
-    options |= {"cache": folder is not None, "error_model": "numpy"}
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, folder or config.CACHE_DIR
-    try:
-        return cast(Function, numba.njit(**options)(function))
-    finally:
-        config.CACHE_DIR = users_folder
+    if INTERPRETED:  # The noise's integers wrap round on purpose.
+        return cast(Function, np.errstate(all="ignore")(function))
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if folder := cache_folder(function.__module__.partition(".")[0]):
+        cache_in(folder, dispatcher)
+    return cast(Function, dispatcher)
+
+
+class _Kernel:
+    """Compiled callers link this function in. Python gets a copy of its own, if it ever calls."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        options = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+        self._linked = numba.njit(pipeline_class=LinkOnly, **options)(function)
+        self._numba_type_ = numba.typeof(self._linked)
+
+    @functools.cached_property
+    def _callable(self) -> Callable[..., Any]:
+        return _compile(self.py_func, _nrt=False)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._callable(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing, which frees it of reference counting."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+    if INTERPRETED or not function.__module__.startswith("wpcn_"):
+        return _compile(function, _nrt=False)
+    return cast(Function, _Kernel(function))
 
 
 def inlined(function: Function) -> Function:
@@ -72,7 +69,7 @@ def inlined(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls with a `Bundle`'s handle. It releases the GIL."""
-    return _compile(function, nogil=True, no_cfunc_wrapper=True)
+    return _compile(function, nogil=True)
 
 
 def _fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
@@ -85,7 +82,16 @@ def _fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
     return types.int64(counter, types.int64), emit
 
 
-fetch_add = cast(Callable[[Any, int], int], intrinsic(_fetch_add))
+def _interpreted_fetch_add(counter: Any, amount: int) -> int:
+    with _COUNTING:
+        counter[0] += amount
+        return counter[0] - amount
+
+
+_COUNTING = threading.Lock()
+fetch_add: Callable[[Any, int], int] = (
+    _interpreted_fetch_add if INTERPRETED else cast(Any, intrinsic(_fetch_add))
+)
 
 
 @structref.register
@@ -100,7 +106,7 @@ class _Handle(structref.StructRefProxy):
 structref.define_proxy(_Handle, _HandleType, ["contents"])
 
 
-@cache
+@functools.cache
 def _packer(kind: type) -> Callable[[Any], Any]:
     """The function that packs a `kind`. Each is cached apart, with the package that defines it."""
 
@@ -122,26 +128,13 @@ class Bundle(Generic[Contents]):
 
     def __init__(self, contents: Contents, kind: type) -> None:
         self.contents, self._kind = contents, kind
-        self.handle = _packer(kind)(contents)
+
+    @functools.cached_property
+    def handle(self) -> Any:
+        """What an `entry` function takes."""
+        if INTERPRETED:
+            return SimpleNamespace(contents=self.contents)
+        return _packer(self._kind)(self.contents)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Bundle, (self.contents, self._kind)
-
-
-class _CompileNotice(event.Listener):
-    """Explains the wait, once, when a kernel is not in the cache."""
-
-    told = False
-
-    def on_start(self, happening: Any) -> None:
-        # This hears of every compile in the process, and generated functions have no module.
-        function = getattr(happening.data["dispatcher"], "py_func", None)
-        if not self.told and str(getattr(function, "__module__", "")).startswith("wpcn_"):
-            self.told = True
-            print("wpcn-gym: compiling kernels; they are cached for next time.", file=sys.stderr)
-
-    def on_end(self, happening: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
