@@ -34,7 +34,9 @@ def proven_marks(texts: Iterable[str]) -> set[str]:
     return {mark for values in map(readings, texts) if len(values) == 1 for mark in values}
 
 
-def parse_number(text: str, marks: set[str]) -> float:
+def parse_number(
+    text: str, marks: set[str], advice: str = "give the decimal mark with --decimal"
+) -> float:
     """The value of `text` in a file known to use the decimal `marks`."""
     values = readings(text)
     if not values:
@@ -46,4 +48,4 @@ def parse_number(text: str, marks: set[str]) -> float:
     if not marks and "." in text:
         return values["."]
     low, high = sorted(values.values(), key=abs)
-    raise InputError(f"may mean {low:g} or {high:g}; give the decimal mark with --decimal")
+    raise InputError(f"may mean {low:g} or {high:g}; {advice}")

@@ -49,10 +49,10 @@ def make_row(line: int, cells: list[str], comment: bool) -> Row:
     return row
 
 
-def text_rows(text: str) -> list[Row]:
+def text_rows(text: str, max_rows: int = MAX_ROWS) -> list[Row]:
     """The rows that hold anything, cut at the separator that makes most sense of them."""
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"more than the limit of {MAX_ROWS:,} lines")
+    if text.count("\n") > max_rows:
+        raise InputError(f"more than the limit of {max_rows:,} lines")
     lines = list(_logical_lines(text))
     separator = _separator(lines)
     return [row for line in lines if (row := _split(*line, separator)).cells]

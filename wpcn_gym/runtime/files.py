@@ -10,8 +10,9 @@ import reprlib
 import secrets
 import tomllib
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -32,14 +33,23 @@ _BYTE_ORDER_MARKS = (
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
-def read_bytes(path: PathLike, *, max_bytes: int, what: str) -> bytes:
-    """The bytes of a file of at most `max_bytes`. `what` names its kind in errors."""
+@contextlib.contextmanager
+def open_to_read(path: PathLike, what: str) -> Iterator[BinaryIO]:
+    """A user's file, open for reading bytes. `what` names its kind in errors."""
     try:
         with open(Path(path).expanduser(), "rb") as file:
-            data = file.read(max_bytes + 1)
+            yield file
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError) as error:
         cause = "it is a folder" if os.path.isdir(path) else _cause(error)
         raise InputError(f"cannot read {what} {path}: {cause}") from None
+
+
+def read_bytes(path: PathLike, *, max_bytes: int, what: str) -> bytes:
+    """The bytes of a file of at most `max_bytes`. `what` names its kind in errors."""
+    with open_to_read(path, what) as file:
+        data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(f"{path}: too large; the limit for a {what} is {max_bytes:,} bytes")
     return data

@@ -1,18 +1,24 @@
 """Scenarios as TOML: files, and `key=value` overrides."""
 
+import os
+import re
 import reprlib
 import tomllib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from wpcn_gym.runtime.errors import InputError
-from wpcn_gym.runtime.files import PathLike, check_version, read_toml
+from wpcn_gym.runtime.files import PathLike, check_version, read_toml, write_atomic
 from wpcn_gym.scenario.keys import Scenario
 
 FORMAT_VERSION = 1
+FILE_KEYS = ("channel_trace", "arrival_trace")
 _LINE_WIDTH = 100
+# What TOML makes of the backslash in "data\trace.npz" and its like.
+_SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
 
 
 def read_scenario(path: PathLike) -> Scenario:
@@ -20,22 +26,50 @@ def read_scenario(path: PathLike) -> Scenario:
     keys = read_toml(path, "scenario file")
     check_version(path, keys.pop("format_version", 1), FORMAT_VERSION)
     try:
-        return Scenario(**keys)
+        return Scenario(**locate_files(keys, Path(path).expanduser().parent))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def to_toml(scenario: Scenario) -> str:
-    """TOML that reads back as exactly `scenario`, with the long lists last."""
-    entries = [_entry(key, value) for key, value in scenario if value is not None]
+def locate_files(keys: dict[str, Any], folder: PathLike) -> dict[str, Any]:
+    """`keys`, with each file that they name, by either kind of slash, found from `folder`."""
+    return keys | {
+        key: os.path.abspath(os.path.join(folder, os.path.expanduser(name.translate(_SLASHES))))
+        for key in FILE_KEYS
+        if isinstance(name := keys.get(key), str) and name.lower() not in ("", "none")
+    }
+
+
+def write_scenario(path: PathLike, scenario: Scenario) -> None:
+    """Save `scenario` as a TOML file that `read_scenario` reads back."""
+    target = Path(path).expanduser()
+    write_atomic(target, to_toml(scenario, target.parent))
+
+
+def to_toml(scenario: Scenario, folder: PathLike | None = None) -> str:
+    """TOML that reads back as exactly `scenario`, in ASCII and with the long lists last.
+
+    Traces get their full paths. Those inside the `folder` where the text will be saved are named
+    from there, so that the folder can be moved or shared.
+    """
+    keys = {key: value for key, value in scenario if value is not None}
+    keys |= {key: _path_from(folder, keys[key]) for key in FILE_KEYS if key in keys}
+    entries = [_entry(key, value) for key, value in keys.items()]
     entries.sort(key=lambda entry: "\n" in entry)
     return "\n".join([f"format_version = {FORMAT_VERSION}", *entries, ""])
+
+
+def _path_from(folder: PathLike | None, file: PathLike) -> str:
+    path = Path(os.path.abspath(os.path.expanduser(file)))
+    if folder is not None and path.is_relative_to(start := os.path.abspath(folder)):
+        path = path.relative_to(start)
+    return path.as_posix()
 
 
 def _entry(key: str, value: Any) -> str:
     """`key = value` on one line if it fits, else with as many items a line as fit."""
     entry = f"{key} = {_inline(value)}"
-    if len(entry) <= _LINE_WIDTH:
+    if len(entry) <= _LINE_WIDTH or not isinstance(value, tuple):
         return entry
     lines = [" "]
     for item in map(_inline, value):
@@ -48,7 +82,13 @@ def _entry(key: str, value: Any) -> str:
 def _inline(value: Any) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_inline, value))}]"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+    text = tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+    return re.sub(r"[^\x00-\x7f]", _escape, text)  # No shell's `>` can garble ASCII.
+
+
+def _escape(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    return f"\\u{code:04X}" if code <= 0xFFFF else f"\\U{code:08X}"
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
@@ -59,7 +99,7 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
         if not (key and text):
             raise InputError(f"--set takes key=value; got {reprlib.repr(setting)}")
         keys[key] = _parse_value(key, text)
-    return keys
+    return locate_files(keys, os.curdir)
 
 
 def _parse_value(key: str, text: str) -> Any:

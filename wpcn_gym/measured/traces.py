@@ -1,0 +1,142 @@
+"""Recorded channels and arrivals: arrays with a row for each slot."""
+
+import re
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from wpcn_gym.layouts.rows import Row, text_rows
+from wpcn_gym.measured.archive import is_archive, read_arrays, write_arrays
+from wpcn_gym.measured.table import Table, is_text, numbers_in
+from wpcn_gym.runtime.errors import InputError
+from wpcn_gym.runtime.files import PathLike, read_text
+
+MAX_TABLE_BYTES = 32_000_000
+MAX_TABLE_LINES = 1_000_000
+
+_COUNTER = re.compile(r"(time ?)?(slot|step|index|row)s?|#|", re.IGNORECASE)
+_CLOCK = re.compile(r"(t|time|timestamp|date|datetime|seconds)([\W_].*)?", re.IGNORECASE)
+
+
+class ChannelTrace(NamedTuple):
+    """Channels with their path loss. A part that is `None` is left to the scenario's model.
+
+    `data_gain` (slots, links) is each link's power gain. `energy_channel` (slots, E-APs, nodes,
+    antennas) is the complex amplitude gain from each antenna to each node.
+    """
+
+    data_gain: NDArray[np.float32] | None
+    energy_channel: NDArray[np.complex64] | None
+
+
+def read_channel_trace(path: PathLike) -> ChannelTrace:
+    """The arrays `data_gain` and `energy_channel` of an `.npz` file. One may be absent."""
+    arrays = read_arrays(path, ChannelTrace._fields, "channel trace")
+    try:
+        return _channel_trace(**arrays)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def write_channel_trace(
+    path: PathLike, *, data_gain: ArrayLike | None = None, energy_channel: ArrayLike | None = None
+) -> None:
+    """Check the arrays of a `ChannelTrace`, and save them for the key `channel_trace`."""
+    trace = _channel_trace(data_gain, energy_channel)._asdict()
+    write_arrays(path, {name: array for name, array in trace.items() if array is not None})
+
+
+def read_arrival_trace(path: PathLike) -> NDArray[np.float64]:
+    """The bits that arrive, of shape (slots, streams).
+
+    The file is an `.npz` with the array `arrived_bits`, or a text table with a column for each
+    stream. The table may have a header, and then a first column that counts the slots.
+    """
+    what = "arrival trace"
+    source: Any
+    if is_archive(path, what):
+        source = read_arrays(path, ["arrived_bits"], what)["arrived_bits"]
+    else:
+        source = read_text(path, max_bytes=MAX_TABLE_BYTES, what=what)
+    try:
+        bits = _arrivals_in(source) if isinstance(source, str) else source
+        bits = bits[:, None] if bits.ndim == 1 else bits
+        return _checked("arrived_bits", bits, np.float64, ("slots", "streams"))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _channel_trace(
+    data_gain: ArrayLike | None = None, energy_channel: ArrayLike | None = None
+) -> ChannelTrace:
+    gain = channel = None
+    if data_gain is not None:
+        gain = _checked("data_gain", data_gain, np.float32, ("slots", "links"))
+    if energy_channel is not None:
+        axes = ("slots", "E-APs", "nodes", "antennas")
+        channel = _checked("energy_channel", energy_channel, np.complex64, axes)
+    if gain is None and channel is None:
+        raise InputError("a channel trace needs data_gain or energy_channel")
+    if gain is not None and channel is not None and len(gain) != len(channel):
+        raise InputError(f"data_gain has {len(gain):,} slots, but energy_channel {len(channel):,}")
+    for name, array in zip(ChannelTrace._fields, (gain, channel), strict=True):
+        if array is not None and np.abs(array).max() > 1:
+            warnings.warn(
+                f"{name} exceeds 1, so more is received than sent; does it lack the path loss?",
+                stacklevel=3,
+            )
+    return ChannelTrace(gain, channel)
+
+
+def _checked(name: str, given: ArrayLike, dtype: DTypeLike, axes: tuple[str, ...]) -> NDArray[Any]:
+    """`given` as a finite array of `dtype` with those `axes`. Real numbers must not be negative."""
+    array, real = np.asarray(given), np.dtype(dtype).kind == "f"
+    if array.dtype.kind not in ("iuf" if real else "iufc"):
+        raise InputError(f"{name} must hold {'real ' * real}numbers, not {array.dtype}")
+    if array.ndim != len(axes) or not array.size:
+        raise InputError(f"{name} must have the shape ({', '.join(axes)}); got {array.shape}")
+    with np.errstate(over="ignore"):
+        cast = np.ascontiguousarray(array, dtype)
+    valid = np.isfinite(cast) & (cast >= 0) if real else np.isfinite(cast)
+    if not valid.all():
+        place = np.unravel_index(valid.argmin(), valid.shape)
+        rule = "finite and not negative (so not in dB)" if real else "finite"
+        raise InputError(f"{name}{list(map(int, place))} is {array[place]}; it must be {rule}")
+    return cast
+
+
+def _arrivals_in(text: str) -> NDArray[np.float64]:
+    table = _arrival_table(text_rows(text, max_rows=MAX_TABLE_LINES))
+    width = len(table.rows[0].cells)
+    for row in table.rows:
+        if len(row.cells) != width:
+            raise row.fault(f"{len(row.cells)} cells in a table of {width} columns")
+    counted = False
+    if table.header:
+        if clock := next(filter(_CLOCK.fullmatch, table.header.cells), None):
+            raise table.header.fault(f"each row is one slot, so remove the column {clock!r}")
+        counted = width > 1 and _COUNTER.fullmatch(table.header.cell(0)) is not None
+    values = numbers_in(table, range(width))
+    if counted and (gaps := np.flatnonzero(np.diff(values[:, 0]) != 1)).size:
+        raise table.rows[gaps[0] + 1].fault("the slots must count up one by one")
+    bits = values[:, counted:]
+    if (negative := np.flatnonzero(bits.min(axis=1) < 0)).size:
+        raise table.rows[negative[0]].fault("a number of bits cannot be negative")
+    return bits
+
+
+def _arrival_table(rows: list[Row]) -> Table:
+    """The data start at the first row with a number. The header is as wide, and above it."""
+    first = next((row for row in rows if not (row.comment or is_text(row))), None)
+    if first is None:
+        raise InputError("no row holds a number of bits")
+    start = rows.index(first)
+    header = next((row for row in rows[:start] if len(row.cells) == len(first.cells)), None)
+    if not first.cell(0):  # As pandas heads its index and its unnamed columns: ",0,1".
+        header, start = first, start + 1
+    body = [row for row in rows[start:] if not row.comment]
+    if not body:
+        raise InputError("no row holds a number of bits")
+    return Table(header, body)
