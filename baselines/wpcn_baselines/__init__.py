@@ -10,6 +10,7 @@ from wpcn_baselines.policies.floors import Idle, Random
 from wpcn_baselines.policies.harvest_then_transmit import HarvestThenTransmit
 from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
 from wpcn_baselines.policies.priced import Priced
+from wpcn_baselines.policies.protocol import Effort, Policy, Tunable
 from wpcn_baselines.policies.registry import BASELINES, make_baseline
 from wpcn_baselines.theory.guarantees import backlog_bound_bits, drift_terms, power_bound_w
 from wpcn_gym.runtime.aliases import released_module
@@ -20,14 +21,17 @@ __all__ = [
     "Backpressure",
     "Baseline",
     "Bound",
+    "Effort",
     "HarvestThenTransmit",
     "Idle",
     "OnlinePlaceholder",
     "Placeholder",
+    "Policy",
     "Priced",
     "Prices",
     "Random",
     "ScheduleProblem",
+    "Tunable",
     "backlog_bound_bits",
     "blossom",
     "drift_terms",

@@ -1,6 +1,6 @@
 """The structured agent: a graph network sets prices, and the per-slot optimisation acts on them."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -12,6 +12,8 @@ from wpcn_agents.training.threads import one_thread
 from wpcn_baselines import Priced
 from wpcn_baselines.control.loop import Loop
 from wpcn_baselines.control.scheduler_choice import Scheduler
+from wpcn_baselines.policies.protocol import Settings
+from wpcn_gym import Scenario
 from wpcn_gym.physics.types import SLOT
 from wpcn_gym.runtime.compiled import Bundle
 from wpcn_gym.runtime.errors import check_number
@@ -27,6 +29,7 @@ class StructuredAgent(Priced):
     """
 
     knob = "urgency"
+    tunable: ClassVar = {}
     learned = True
 
     def __init__(
@@ -43,6 +46,14 @@ class StructuredAgent(Priced):
         self._steering = Steering(self)
         self._dials: dict[Bundle[Loop], Bundle[Dial]] = {}
         self._held: dict[Bundle[Loop], int] = {}  # slots for which a loop's prices still stand
+
+    @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        return {"urgency": urgency}
+
+    def begin(self, seed: int) -> None:
+        super().begin(seed)
+        self._dials, self._held = {}, {}
 
     def run(self, bundle: Bundle[Loop], slots: int) -> None:
         loop = bundle.contents

@@ -1,6 +1,7 @@
 """`backpressure`: max-weight routing, and a beam on the emptiest battery."""
 
-from typing import Any, NamedTuple
+import math
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,10 @@ from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.baseline import Baseline
-from wpcn_gym.network.build import best_efficiencies
+from wpcn_baselines.policies.protocol import Settings, Tunable
+from wpcn_gym import Scenario
+from wpcn_gym.network.build import best_efficiencies, build_network
+from wpcn_gym.network.prices import base_prices
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import check_number
@@ -37,6 +41,7 @@ class Backpressure(Baseline):
     """
 
     knob = "threshold_bits"
+    tunable: ClassVar = {"threshold_bits": Tunable(), "reserve_slots": Tunable(4.0)}
     needs = "a typical link's energy per bit"
 
     def __init__(
@@ -52,6 +57,11 @@ class Backpressure(Baseline):
         self.threshold_bits = check_number("threshold_bits", threshold, 1e-9)
         reserve_j = check_number("reserve_slots", reserve_slots, 1e-9) * self.base_prices.slot_j
         self.reserve_j = min(reserve_j, 0.5 * self.net.storage.battery_j)
+
+    @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        slot_bits = base_prices(build_network(scenario)).slot_bits
+        return {"threshold_bits": slot_bits / math.sqrt(urgency), "reserve_slots": 1000.0}
 
     def start(self) -> dict[str, Array]:
         """Batteries at their reserve."""

@@ -1,7 +1,7 @@
 """What every analytic policy shares: `predict`, and compiled rollouts of the same code."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from gymnasium.utils.seeding import np_random
@@ -9,6 +9,7 @@ from gymnasium.utils.seeding import np_random
 from wpcn_baselines.control.loop import Loop, Port, Tally
 from wpcn_baselines.control.plan import ANSWERED, new_plan
 from wpcn_baselines.control.scheduler_choice import ScheduleProblem, Scheduler, choose_scheduler
+from wpcn_baselines.policies.protocol import Policy, Start
 from wpcn_gym import InputError
 from wpcn_gym.network.buffers import (
     draw_key,
@@ -24,31 +25,26 @@ from wpcn_gym.physics.slot import restart
 from wpcn_gym.physics.types import TOTALS, Array, Network, State, Workspace
 from wpcn_gym.runtime.compiled import Bundle, entry
 from wpcn_gym.runtime.errors import check_count
-from wpcn_gym.scenario.presets import scenario_of
 from wpcn_gym.spaces.action import Actions
 from wpcn_gym.spaces.observation import Observations
-
-Start = Mapping[str, Any] | None  # options for `env.reset`; None leaves them to the policy
-
 
 _RELEASED_NAMES = {"own": "new_memory", "drive": "play", "new_lane": "new_loop"}
 
 
-class Baseline:
+class Baseline(Policy):
     """An analytic policy. A subclass gives its `play` function and its `new_memory`.
 
     `source` is an env or anything that `load_scenario` takes. `scheduler` is "auto", "exact",
     "greedy", "bcd" or a function of a `ScheduleProblem`.
     """
 
-    knob: ClassVar[str]  # the argument that trades power for backlog
-    needs: ClassVar[str]  # what it must know, beyond this slot's observation
+    compiled = True
     play: Callable[[Any, int], int]
     drive: Callable[[Any, int], int]
     limited = True  # whether link utilities count only the bits and joules really held
 
     def __init__(self, source: Any, scheduler: str | Scheduler = "auto") -> None:
-        self.scenario = scenario_of(source)
+        super().__init__(source)
         self.net = build_network(self.scenario)
         self.base_prices = base_prices(self.net)
         # What each node [N] stores in one slot of a beam of its own.
@@ -77,9 +73,8 @@ class Baseline:
         """A named tuple of this controller's settings, with fresh memory."""
         raise NotImplementedError
 
-    def start(self) -> dict[str, Array]:
-        """Where rollouts begin, as options for `env.reset`. By default, empty."""
-        return {}
+    def begin(self, seed: int) -> None:
+        self._loops = []
 
     def learned_total(self, memory: Any) -> float:
         """The total of what a run has learned into `memory`. While it drifts, no figure counts."""

@@ -1,5 +1,6 @@
 """EECW, the paper's Lyapunov controller."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,8 +11,11 @@ from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY, total_utility
 from wpcn_baselines.control.scheduler_choice import Scheduler
-from wpcn_baselines.policies.baseline import Baseline, Rollout, Start
+from wpcn_baselines.policies.baseline import Baseline, Rollout
+from wpcn_baselines.policies.protocol import Effort, Settings, Start
 from wpcn_baselines.theory.attraction import attraction_point
+from wpcn_gym import Scenario
+from wpcn_gym.network.build import build_network
 from wpcn_gym.network.lyapunov import Constants, imbalance_bits, lyapunov_constants, v_floor
 from wpcn_gym.physics.rates import link_rate_bps
 from wpcn_gym.physics.types import SLOT, Array, Control, Network, State
@@ -21,6 +25,7 @@ from wpcn_gym.runtime.errors import check_number
 # A float32 observation blurs a level by up to 2e-6 of itself, and the imbalance is a difference
 # of such levels. Charging stops this much short, so that Lemma 2 holds on the true state.
 ROUNDING = 8e-6
+V_MULTIPLES = (1.25, 2.5, 6, 12)  # of the scenario's floor
 
 
 class Counters(NamedTuple):
@@ -54,6 +59,7 @@ class EECW(Baseline):
     """
 
     knob = "v"
+    effort = Effort(measuring=2.5, settling=4)  # its long queues move slowly
     needs = "the largest channel gains"
     limited = False
 
@@ -74,6 +80,12 @@ class EECW(Baseline):
         self.virtual = finite if virtual is None else bool(virtual)
         self.warm_start = warm_start
         self.usable = np.ones_like(self.usable)
+
+    @classmethod
+    def curve(cls, scenario: Scenario, urgencies: Sequence[float]) -> list[Settings]:
+        """From a V near the optimum, to just above the one at which the E-AP never rests."""
+        floor = v_floor(build_network(scenario))
+        return [{"v": float(f"{multiple * floor:.2g}")} for multiple in reversed(V_MULTIPLES)]
 
     @cached_property
     def attraction_point(self) -> dict[str, Array]:

@@ -4,34 +4,26 @@ from typing import Any
 
 import numpy as np
 
+from wpcn_baselines.policies.protocol import Effort, Policy
 from wpcn_gym.network.build import build_network
 from wpcn_gym.physics.types import Array
-from wpcn_gym.scenario.presets import scenario_of
+from wpcn_gym.runtime.errors import check_count
 from wpcn_gym.spaces.action import Actions
 
 
-class Idle:
+class Idle(Policy):
     """Sends neither energy nor data."""
 
+    effort = Effort(measuring=0.05, settling=0)
     needs = "nothing"
     observation = "compact"
 
     def __init__(self, source: Any) -> None:
-        self.scenario = scenario_of(source)
+        super().__init__(source)
         self._size = Actions(build_network(self.scenario)).fields.size
 
-    def predict(
-        self,
-        observation: Array,
-        state: Any = None,
-        episode_start: Array | None = None,
-        deterministic: bool = True,
-    ) -> tuple[Array, None]:
-        """The action for an observation or a batch, as in Stable-Baselines3."""
-        return self._actions((*np.shape(observation)[:-1], self._size)), None
-
-    def _actions(self, shape: tuple[int, ...]) -> Array:
-        return np.full(shape, -1, np.float32)
+    def act(self, observation: Array) -> Array:
+        return np.full((*np.shape(observation)[:-1], self._size), -1, np.float32)
 
 
 class Random(Idle):
@@ -39,7 +31,12 @@ class Random(Idle):
 
     def __init__(self, source: Any, seed: int = 0) -> None:
         super().__init__(source)
-        self._generator = np.random.default_rng(seed)
+        self._seed = check_count("seed", seed, 0)
+        self.begin(0)
 
-    def _actions(self, shape: tuple[int, ...]) -> Array:
+    def begin(self, seed: int) -> None:
+        self._generator = np.random.default_rng(self._seed + seed)
+
+    def act(self, observation: Array) -> Array:
+        shape = (*np.shape(observation)[:-1], self._size)
         return 2 * self._generator.random(shape, np.float32) - 1

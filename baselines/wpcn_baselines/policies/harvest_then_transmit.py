@@ -1,7 +1,8 @@
 """`harvest-then-transmit`: a fixed split of every slot, and fixed shortest paths."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.baseline import Baseline
+from wpcn_baselines.policies.priced import Priced
+from wpcn_baselines.policies.protocol import Settings, Tunable
+from wpcn_gym import Scenario
 from wpcn_gym.network.prices import route
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel
@@ -18,6 +22,7 @@ from wpcn_gym.runtime.errors import check_number
 # A hop pays this many times its mean energy cost, so links are on in all but the deepest fades,
 # at the level that spends least on their queue.
 EAGERNESS = 2.0
+MOST_GUESSED_SHARE = 0.97
 
 
 class Memory(NamedTuple):
@@ -41,6 +46,7 @@ class HarvestThenTransmit(Baseline):
     """
 
     knob = "energy_share"
+    tunable: ClassVar = {"energy_share": Tunable(1.08, most=1.0)}
     needs = "path gains"
 
     def __init__(
@@ -56,6 +62,20 @@ class HarvestThenTransmit(Baseline):
         default = min(needed_j / (net.charger.power_w * net.slot_s), 0.95)
         share = default if energy_share is None else energy_share
         self.energy_share = check_number("energy_share", share, 0.0, 1.0)
+
+    @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        """A third over what the optimal flows need, whatever the urgency."""
+        reference = Priced(scenario)
+        flows_w = float(reference.link_price @ reference.flows_bps.sum(axis=1))
+        return {"energy_share": min(1.35 * flows_w / scenario.ap_power_w, MOST_GUESSED_SHARE)}
+
+    @classmethod
+    def curve(cls, scenario: Scenario, urgencies: Sequence[float]) -> list[Settings]:
+        """Fixed routes may need far more than the guess, so each point adds a quarter."""
+        first = cls.guess(scenario, urgencies[0])["energy_share"]
+        shares = (first * 1.25**i for i in range(len(urgencies)))
+        return [{"energy_share": min(share, MOST_GUESSED_SHARE)} for share in shares]
 
     def new_memory(self) -> Memory:
         net, prices = self.net, self.base_prices

@@ -6,7 +6,8 @@ batteries can then run dry, so a link counts only what it really holds, and data
 part of the slot that it needs.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,11 @@ from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.baseline import Baseline
+from wpcn_baselines.policies.protocol import Effort, Settings, Tunable
+from wpcn_gym import Scenario
+from wpcn_gym.network.build import build_network
 from wpcn_gym.network.lyapunov import lyapunov_constants
+from wpcn_gym.network.prices import base_prices
 from wpcn_gym.physics.types import SLOT, Array, State
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import check_number
@@ -70,6 +75,8 @@ class Placeholder(_PlaceholderBase):
     """
 
     knob = "lift"
+    tunable: ClassVar = {"lift": Tunable(), "v": Tunable(3.0)}
+    effort = Effort(trials=9)
     needs = "channel and arrival statistics"
 
     def __init__(
@@ -86,6 +93,10 @@ class Placeholder(_PlaceholderBase):
         # Whole queues move at once, so they would bounce between nodes if they could go uphill.
         price, radio = self.prices.highest_bit, self.net.radio
         self.usable = self.usable & (price[radio.rx] <= price[radio.tx])
+
+    @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        return {"lift": 0.2 + 8 * math.sqrt(urgency), "v": Placeholder(scenario).v}
 
     def start(self) -> dict[str, Array]:
         """Batteries at their reserve."""
@@ -115,6 +126,8 @@ class OnlinePlaceholder(_PlaceholderBase):
     """
 
     knob = "target_bits"
+    tunable: ClassVar = {"target_bits": Tunable(0.5)}
+    effort = Effort(settling=3, trials=3, trial_slots=60_000, trial_warmup=5)  # it learns first
     needs = "path gains, to size its steps"
 
     def __init__(
@@ -128,6 +141,11 @@ class OnlinePlaceholder(_PlaceholderBase):
         super().__init__(source, v, scheduler)
         target = 10 * self.base_prices.slot_bits if target_bits is None else target_bits
         self.target_bits = check_number("target_bits", target, 1e-9)
+
+    @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        slot_bits = base_prices(build_network(scenario)).slot_bits
+        return {"target_bits": 0.5 * slot_bits / math.sqrt(urgency)}
 
     def new_memory(self) -> Memory:
         prices = self.base_prices

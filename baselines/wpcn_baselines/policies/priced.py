@@ -1,7 +1,8 @@
 """`priced`: act on the bound's prices, with feedback from queues and batteries."""
 
+import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import Plan
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.baseline import Baseline
+from wpcn_baselines.policies.protocol import Effort, Settings, Tunable
 from wpcn_gym import Scenario
 from wpcn_gym.network.prices import cheapest_routes, update_routes
 from wpcn_gym.physics.types import Array, Network
@@ -55,6 +57,8 @@ class Priced(Baseline):
     """
 
     knob = "queue_bits"
+    tunable: ClassVar = {"queue_bits": Tunable(3.0), "margin": Tunable(), "reserve": Tunable()}
+    effort = Effort(trials=14, trial_slots=80_000)  # the strongest baseline gets the most
     needs = "channel and arrival statistics"
 
     def __init__(
@@ -89,6 +93,13 @@ class Priced(Baseline):
         streams = np.arange(len(net.traffic.source))
         self.bit_price = self.route_prices(floored, np.zeros(prices.bit.shape))
         self.delivery_price = float(self.bit_price[net.traffic.source, streams].mean())
+
+    @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        usual = Priced(scenario)
+        storage = {"reserve": usual.reserve} if scenario.battery_j is not None else {}
+        queue_bits = 10 * usual.base_prices.slot_bits / urgency
+        return {"queue_bits": queue_bits, "margin": 1.7 * math.sqrt(urgency)} | storage
 
     def route_prices(self, joule_price: Array, margin: Array) -> Array:
         """Each queue's price [N, S] at these joule prices and margins; 0 if it has no route."""

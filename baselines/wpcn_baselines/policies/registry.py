@@ -9,9 +9,10 @@ from wpcn_baselines.policies.floors import Idle, Random
 from wpcn_baselines.policies.harvest_then_transmit import HarvestThenTransmit
 from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
 from wpcn_baselines.policies.priced import Priced
+from wpcn_baselines.policies.protocol import Policy
 from wpcn_gym.runtime.errors import unknown
 
-BASELINES: dict[str, Any] = {
+BASELINES: dict[str, type[Policy]] = {
     "eecw": EECW,
     "placeholder": Placeholder,
     "placeholder-online": OnlinePlaceholder,

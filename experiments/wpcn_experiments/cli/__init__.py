@@ -8,8 +8,9 @@ from typing import Any
 import typer
 
 from wpcn_experiments.cli import scenario, suite
+from wpcn_experiments.cli.bound import bound
 from wpcn_experiments.cli.compare import compare, report
-from wpcn_experiments.cli.measure import bound, evaluate
+from wpcn_experiments.cli.measure import evaluate
 from wpcn_experiments.cli.reproduce import reproduce
 from wpcn_experiments.cli.sweep import sweep
 from wpcn_experiments.cli.train import agents, train

@@ -158,7 +158,7 @@ def scenario_for(policy: Any, source: Any) -> tuple[Scenario, bool]:
     if isinstance(own, Scenario) and own != scenario:
         changed = ", ".join(key for key, value in scenario if getattr(own, key) != value)
         raise InputError(f"the policy was made for another scenario; they differ in {changed}")
-    return scenario, hasattr(policy, "rollouts")
+    return scenario, getattr(policy, "compiled", hasattr(policy, "rollouts"))
 
 
 def _figures(batches: list[Batch], size: int, slot_s: float) -> dict[str, Any]:

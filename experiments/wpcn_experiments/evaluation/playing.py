@@ -43,7 +43,7 @@ def open_runs(
     """A run from each start. The first has `seed`, and the others' seeds are spawned from it."""
     spawned = np.random.SeedSequence(seed).generate_state(len(starts) - 1, np.uint64)
     seeds = [seed, *spawned.tolist()]
-    if hasattr(policy, "rollouts"):
+    if getattr(policy, "compiled", hasattr(policy, "rollouts")):
         return policy.rollouts(seeds, starts)
     mode = observation or observation_mode(policy, scenario)
     return SteppedRuns(policy, scenario, seeds, mode, starts)
