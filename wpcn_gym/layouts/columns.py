@@ -3,7 +3,6 @@
 import re
 import reprlib
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import NamedTuple
 
 from wpcn_gym.layouts.headings import (
@@ -14,9 +13,9 @@ from wpcn_gym.layouts.headings import (
     name_rank,
     names_both_axes,
 )
-from wpcn_gym.layouts.numerals import is_number
-from wpcn_gym.layouts.rows import Row
 from wpcn_gym.runtime.errors import InputError
+from wpcn_gym.tables.numerals import is_number
+from wpcn_gym.tables.rows import Row, with_units
 
 USE_COLUMNS = "say what each column holds, as in --columns id,x,y or --columns x_cm,y_cm,skip"
 NOT_METRES = "latitude and longitude are not metres; project them first (to UTM, say)"
@@ -73,10 +72,9 @@ def _take_unit_row(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
     """Merge a row of units under the header into it."""
     cells = body[0].cells
     units = sum(cell.strip("()[]").lower() in METRES_PER_UNIT for cell in cells)
-    if units < 2 or any(map(is_number, cells)):
+    if not units or any(map(is_number, cells)):
         return header, body
-    merged = (" ".join(pair).strip() for pair in zip_longest(header.cells, cells, fillvalue=""))
-    return header._replace(cells=tuple(merged)), body[1:]
+    return with_units(header, body[0]), body[1:]
 
 
 def _by_roles(columns: str | Sequence[str], body: list[Row]) -> Table:

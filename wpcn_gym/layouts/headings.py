@@ -1,9 +1,10 @@
 """What the heading of a column says: an axis and its unit, or a node's name."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
+
+from wpcn_gym.tables.rows import words_of
 
 _UNIT_WORDS = {
     1.0: "m metre metres meter meters",
@@ -39,7 +40,7 @@ class Axis(NamedTuple):
 
 def axis_of(heading: str) -> Axis | None:
     """The axis in a heading such as `X (m)`, `x_location` or `posY_cm`."""
-    words = _words(heading)
+    words = words_of(heading)
     if words[-1:] == ["in"]:
         words[-1] = "inch"
     letters, units, strange = set(), set(), False
@@ -61,7 +62,7 @@ def names_both_axes(headings: Iterable[str]) -> bool:
 
 def name_rank(heading: str) -> int:
     """2 for a heading of names, 1 for one of ids, 0 for any other."""
-    joined = "".join(_words(heading))
+    joined = "".join(words_of(heading))
     if _NAME.fullmatch(joined):
         return 2
     return int(heading == "#" or bool(joined and _ID.fullmatch(joined)))
@@ -75,8 +76,3 @@ def foreign_unit(text: str) -> str | None:
 
 def is_geographic(text: str) -> bool:
     return _GEOGRAPHIC.search(text) is not None
-
-
-def _words(heading: str) -> list[str]:
-    plain = unicodedata.normalize("NFKC", heading).replace("°", " degrees ")
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())

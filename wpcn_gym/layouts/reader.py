@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_gym.layouts.columns import NOT_METRES, USE_COLUMNS, Table, find_table
-from wpcn_gym.layouts.numerals import parse_number, proven_marks
-from wpcn_gym.layouts.rows import Row, text_rows
+from wpcn_gym.layouts.headings import names_both_axes
 from wpcn_gym.layouts.topology import MAX_COORDINATE_M, Points
-from wpcn_gym.layouts.workbook import is_workbook, workbook_rows
 from wpcn_gym.runtime.errors import InputError, unknown
 from wpcn_gym.runtime.files import PathLike, decode_text, read_bytes
 from wpcn_gym.scenario.keys import MAX_NODES
+from wpcn_gym.tables.numerals import parse_number, proven_marks
+from wpcn_gym.tables.rows import Row, refuse_broken_cells, text_rows
+from wpcn_gym.tables.workbook import is_workbook, workbook_rows
 
 MAX_LAYOUT_BYTES = 2_000_000
 _SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "average")
@@ -48,13 +49,29 @@ def read_layout(
     try:
         if text is not None and sheet is not None:
             raise InputError("is text, so it has no sheets; leave out --sheet")
-        table = find_table(workbook_rows(data, sheet) if text is None else text_rows(text), columns)
+        rows = (
+            workbook_rows(data, sheet)
+            if text is None
+            else text_rows(text, is_header=names_both_axes)
+        )
+        table = _whole_table(rows, columns)
         if not 2 <= len(table.rows) <= MAX_NODES:
             raise InputError(f"a layout has 2 to {MAX_NODES:,} nodes; got {len(table.rows):,}")
         positions = _positions(table, decimal)
         return Layout(_names(table), positions)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _whole_table(rows: list[Row], columns: str | Sequence[str] | None) -> Table:
+    """The table, unless a spreadsheet's error hides it or stands for a name or a coordinate."""
+    try:
+        table = find_table(rows, columns)
+    except InputError:
+        refuse_broken_cells(rows)
+        raise
+    refuse_broken_cells(rows, {*table.axes, table.name or 0})
+    return table
 
 
 def _positions(table: Table, decimal: str | None) -> Points:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wpcn_gym.runtime.errors import InputError, check_count, check_number, unknown
-from wpcn_gym.scenario.keys import MAX_LINKS, MAX_NODES, MAX_STREAMS, Scenario
+from wpcn_gym.scenario.keys import MAX_ACCESS_POINTS, MAX_LINKS, MAX_NODES, MAX_STREAMS, Scenario
 
 INDOOR_PATH_LOSS_EXPONENT = 2.5
 MAX_COORDINATE_M = 1e7
 _RANGE_MARGIN = 1.25
+_CLUSTER_ROUNDS = 20
 _SLACK = 1 + 1e-9  # Rounding must not decide whether nodes exactly one range apart are linked.
 
 Points = NDArray[np.float64]
@@ -24,7 +25,9 @@ def from_positions(
     *,
     names: Sequence[str] | None = None,
     range_m: float | None = None,
+    links: Sequence[Sequence[Node]] | None = None,
     access_points: ArrayLike | None = None,
+    access_point_count: int = 1,
     sink: Node | None = None,
     sources: Sequence[Node] | None = None,
     stream_count: int = 2,
@@ -32,33 +35,39 @@ def from_positions(
 ) -> Scenario:
     """A scenario on `positions`, of shape (nodes, 2 or 3) in metres.
 
-    Nodes within `range_m` are linked both ways; the default is about a quarter more than the
-    least range that connects them all. The E-AP stands in the middle of their bounding box, and
-    the sink is the node nearest to that middle. Without `sources`, `stream_count` nodes are
-    picked, each as far as can be from the sink and from those before it. A node is given by its
-    number from 1 or by its name. `scenario_keys` set any other key, or replace a derived one.
+    Without `links`, nodes within `range_m` are linked both ways; the default is about a quarter
+    more than the least range that connects them all. One E-AP stands in the middle of their
+    bounding box; several each stand in the middle of a cluster. The sink is the node nearest to
+    that middle, of those that the most nodes can reach. Without `sources`, `stream_count` nodes
+    are picked, each as far as can be from the sink and from those before it. A node is given by
+    its number from 1 or by its name. `scenario_keys` set any other key, or replace a derived one.
     """
     points = _as_points(positions)
     labels = [] if names is None else [str(name) for name in names]
     if names is not None and len(labels) != len(points):
         raise InputError(f"names: {len(labels)} names for {len(points)} nodes")
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    reaches = _reaches(links, labels, len(points))
     if sink is None:
-        end = int(distances_m(points, middle).argmin())
+        callers = reaches.sum(axis=0)
+        end = int(np.where(callers == callers.max(), distances_m(points, middle), np.inf).argmin())
     else:
         end = _index_of("sink", sink, labels, len(points))
     if sources is None:
-        starts = _far_nodes(points, end, stream_count)
+        starts = _far_nodes(points, end, stream_count, reaches[:, end])
     else:
         listed = [sources] if isinstance(sources, str | int) else sources
         starts = [_index_of("source", node, labels, len(points)) for node in listed]
     if end in starts:
         raise InputError(f"node {end + 1} is both a source and the sink; choose another sink")
+    if access_points is None:
+        count = check_count("access_point_count", access_point_count, 1, MAX_ACCESS_POINTS)
+        access_points = _cluster_middles(points, min(count, len(points))).round(6)
     derived = {
         "nodes": points,
         "node_names": labels or None,
-        "access_points": [middle.round(6)] if access_points is None else access_points,
-        "links": _links(points, range_m, labels),
+        "access_points": access_points,
+        "links": _links(points, range_m, labels) if links is None else links,
         "streams": [(start + 1, end + 1) for start in starts],
         "path_loss_exponent": INDOOR_PATH_LOSS_EXPONENT,
     }
@@ -117,17 +126,51 @@ def _index_of(role: str, node: Node, names: list[str], count: int) -> int:
     return check_count(role, node, 1, count) - 1
 
 
-def _far_nodes(points: Points, sink: int, count: int) -> list[int]:
-    """Farthest-point sampling from the sink. Two nodes have room for one stream only."""
-    others = len(points) - 1
+def _reaches(links: Any, names: list[str], count: int) -> NDArray[np.bool_]:
+    """Whether a route leads from one node to another (nodes, nodes). Derived links join all."""
+    if links is None:
+        return np.ones((count, count), dtype=bool)
+    from scipy.sparse.csgraph import shortest_path
+
+    linked = np.zeros((count, count))
+    try:
+        for start, end in links:
+            linked[tuple(_index_of("links", node, names, count) for node in (start, end))] = 1
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError("links must be pairs of nodes") from None
+    return np.isfinite(shortest_path(linked, "D", unweighted=True))
+
+
+def _far_nodes(points: Points, sink: int, count: int, routed: NDArray[np.bool_]) -> list[int]:
+    """Sources among the `routed` nodes. Two nodes have room for one stream only."""
+    if not (others := int(routed.sum()) - 1):
+        raise InputError(f"no link leads to node {sink + 1}; choose another sink")
     check_count("stream_count", count, 1, min(MAX_STREAMS, max(others, 2)))
-    chosen = [sink]
-    clearance = np.full(len(points), np.inf)
-    for _ in range(min(count, others)):
+    return _spread(points, sink, min(count, others), routed)[1:]
+
+
+def _spread(points: Points, first: int, more: int, allowed: NDArray[np.bool_]) -> list[int]:
+    """Farthest-point sampling: `first`, then `more`, each furthest from those before it."""
+    chosen = [first]
+    clearance = np.where(allowed, np.inf, -1)
+    for _ in range(more):
         clearance = np.minimum(clearance, distances_m(points, points[chosen[-1]]).round(9))
         clearance[chosen[-1]] = -1
         chosen.append(int(clearance.argmax()))
-    return chosen[1:]
+    return chosen
+
+
+def _cluster_middles(points: Points, count: int) -> Points:
+    """The middles of the bounding boxes of `count` clusters, by Lloyd's method."""
+    middles = points[_spread(points, 0, count - 1, np.ones(len(points), dtype=bool))]
+    for _ in range(_CLUSTER_ROUNDS):
+        nearest = np.argmin([distances_m(points, middle) for middle in middles], axis=0)
+        for cluster in np.unique(nearest):
+            own = points[nearest == cluster]
+            middles[cluster] = (own.min(axis=0) + own.max(axis=0)) / 2
+    return middles
 
 
 def _links(points: Points, range_m: float | None, names: list[str]) -> list[tuple[int, int]]:

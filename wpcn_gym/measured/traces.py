@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from wpcn_gym.layouts.rows import Row, text_rows
 from wpcn_gym.measured.archive import is_archive, read_arrays, write_arrays
-from wpcn_gym.measured.table import Table, is_text, numbers_in
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import PathLike, read_text
+from wpcn_gym.tables.numbers import Table, is_text, numbers_in
+from wpcn_gym.tables.rows import Row, text_rows
 
 MAX_TABLE_BYTES = 32_000_000
 MAX_TABLE_LINES = 1_000_000

@@ -2,6 +2,8 @@
 
 import codecs
 import contextlib
+import gzip
+import io
 import json
 import math
 import os
@@ -10,9 +12,10 @@ import reprlib
 import secrets
 import tomllib
 import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +26,7 @@ PathLike = str | os.PathLike[str]
 MAX_JSON_BYTES = 64_000_000
 MAX_TOML_BYTES = 4_000_000
 
+_CHUNK_BYTES = 1 << 22
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),  # Starts with UTF-16's mark, so it goes first.
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -31,10 +35,19 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_TOML_TEXT = (  # Strings on several lines, strings on one, and comments.
+    r'"{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|'
+    r"'{3}.*?(?:'{3,5}|\Z)|"
+    r'"(?:\\.|[^"\\\n])*+"?|'
+    r"'[^'\n]*+'?|#[^\n]*"
+)
+_ODD_SPACE = re.compile(
+    rf"({_TOML_TEXT})|[\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]", re.DOTALL
+)
 
 
 @contextlib.contextmanager
-def open_to_read(path: PathLike, what: str) -> Iterator[BinaryIO]:
+def open_to_read(path: PathLike, what: str) -> Iterator[io.BufferedReader]:
     """A user's file, open for reading bytes. `what` names its kind in errors."""
     try:
         with open(Path(path).expanduser(), "rb") as file:
@@ -46,11 +59,24 @@ def open_to_read(path: PathLike, what: str) -> Iterator[BinaryIO]:
         raise InputError(f"cannot read {what} {path}: {cause}") from None
 
 
-def read_bytes(path: PathLike, *, max_bytes: int, what: str) -> bytes:
-    """The bytes of a file of at most `max_bytes`. `what` names its kind in errors."""
+def read_start(path: PathLike, count: int, what: str) -> bytes:
+    """Up to `count` bytes from the start of a file, unpacked if it is gzipped."""
     with open_to_read(path, what) as file:
-        data = file.read(max_bytes + 1)
-    if len(data) > max_bytes:
+        packed = file.peek(2).startswith(b"\x1f\x8b")
+        source = gzip.GzipFile(fileobj=file) if packed else file
+        chunks = []
+        try:
+            while count > 0 and (chunk := source.read(min(count, _CHUNK_BYTES))):
+                chunks.append(chunk)
+                count -= len(chunk)
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise InputError(f"{path}: the gzip file is damaged or cut short") from None
+    return b"".join(chunks)
+
+
+def read_bytes(path: PathLike, *, max_bytes: int, what: str) -> bytes:
+    """The bytes of a file, gzipped or not, of at most `max_bytes` when unpacked."""
+    if len(data := read_start(path, max_bytes + 1, what)) > max_bytes:
         raise InputError(f"{path}: too large; the limit for a {what} is {max_bytes:,} bytes")
     return data
 
@@ -197,12 +223,19 @@ def read_toml(path: PathLike, what: str) -> dict[str, Any]:
     """The keys of a TOML file. One with none is refused: a failed `command > file` leaves it."""
     text = read_text(path, max_bytes=MAX_TOML_BYTES, what=what)
     try:
-        keys = tomllib.loads(text)
+        keys = parse_toml(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: the {what} is not valid TOML: {error}") from None
+        escape = re.search("Unescaped|hex value", str(error))
+        hint = "; write a path with / or in single quotes" if escape else ""
+        raise InputError(f"{path}: the {what} is not valid TOML: {error}{hint}") from None
     if not keys:
         raise InputError(f"{path}: the {what} is empty")
     return keys
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """TOML in which, outside strings, a pasted no-break or zero-width space is a space."""
+    return tomllib.loads(text if text.isascii() else _ODD_SPACE.sub(lambda m: m[1] or " ", text))
 
 
 def check_version(path: PathLike, found: object, newest: int) -> None:

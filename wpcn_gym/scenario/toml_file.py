@@ -3,15 +3,16 @@
 import os
 import re
 import reprlib
-import tomllib
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from wpcn_gym.measured.harvesters import read_harvester_curve
 from wpcn_gym.runtime.errors import InputError
-from wpcn_gym.runtime.files import PathLike, check_version, read_toml, write_atomic
+from wpcn_gym.runtime.files import PathLike, check_version, parse_toml, read_toml, write_atomic
 from wpcn_gym.scenario.keys import Scenario
 
 FORMAT_VERSION = 1
@@ -32,12 +33,21 @@ def read_scenario(path: PathLike) -> Scenario:
 
 
 def locate_files(keys: dict[str, Any], folder: PathLike) -> dict[str, Any]:
-    """`keys`, with each file that they name, by either kind of slash, found from `folder`."""
-    return keys | {
+    """`keys`, with each file that they name, by either kind of slash, found from `folder`.
+
+    A trace becomes its full path. A `harvester_curve` that names a file becomes that file's curve.
+    """
+    paths = {
         key: os.path.abspath(os.path.join(folder, os.path.expanduser(name.translate(_SLASHES))))
-        for key in FILE_KEYS
+        for key in (*FILE_KEYS, "harvester_curve")
         if isinstance(name := keys.get(key), str) and name.lower() not in ("", "none")
     }
+    if "harvester_curve" not in paths:
+        return keys | paths
+    curve = read_harvester_curve(paths["harvester_curve"], carrier_hz=keys.get("carrier_hz"))
+    for note in curve.notes:
+        warnings.warn(note, stacklevel=2)
+    return curve.scenario_keys | keys | paths | {"harvester_curve": curve.points}
 
 
 def write_scenario(path: PathLike, scenario: Scenario) -> None:
@@ -104,7 +114,7 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
 
 def _parse_value(key: str, text: str) -> Any:
     try:
-        (value,) = tomllib.loads(f"value = {text}").values()
+        (value,) = parse_toml(f"value = {text}").values()
     except (ValueError, RecursionError):
         if text[0] in "[{(\"'":
             raise InputError(

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wpcn_gym.layouts.numerals import is_number, parse_number, proven_marks
-from wpcn_gym.layouts.rows import Row
 from wpcn_gym.runtime.errors import InputError
+from wpcn_gym.tables.numerals import is_number, parse_number, proven_marks
+from wpcn_gym.tables.rows import Row
 
 
 class Table(NamedTuple):
@@ -17,6 +17,9 @@ class Table(NamedTuple):
 
     header: Row | None
     rows: list[Row]
+
+    def heading(self, column: int) -> str:
+        return self.header.cell(column) if self.header else ""
 
 
 def numbers_in(table: Table, columns: Sequence[int]) -> NDArray[np.float64]:

@@ -1,0 +1,1 @@
+"""Tables as people save them, in text or a workbook: their rows, cells and numbers."""
