@@ -6,6 +6,7 @@ A trace is a line of JSON, then a table with the columns `src`, `dst` and `mean_
 import csv
 import json
 import math
+import os
 import re
 import reprlib
 from collections.abc import Iterator
@@ -27,15 +28,21 @@ _NOTHING = ("", "none", "null", "nan", "na", "n/a")
 
 
 class Connectivity(NamedTuple):
-    """Each link's mean power gain in dB, by (sender, receiver) from 1, and what was assumed."""
+    """Each link's mean power gain in dB, by (sender, receiver) from 1, and what was assumed.
+
+    `carrier_hz` is the frequency of the measurement, if it is known.
+    """
 
     names: tuple[str, ...]
     gains_db: dict[tuple[int, int], float]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    carrier_hz: float | None = None
 
 
 def is_k7(path: PathLike) -> bool:
     """Whether the file, gzipped or not, has a K7 trace's header near its start."""
+    if not os.path.isfile(os.path.expanduser(path)):  # A pipe can be read only once.
+        return False
     letters = read_start(path, _START_BYTES, "layout").replace(b"\0", b"")  # Of any Unicode.
     return _HEADER.search(letters.decode("latin-1").replace("\r", "\n")) is not None
 
@@ -64,7 +71,15 @@ def read_k7(
     gains_db = {(number[a], number[b]): round(p - sent_dbm, 2) for (a, b), p in heard_dbm.items()}
     if (strongest := max(gains_db.values())) > 0:
         raise InputError(f"{path}: a link receives {strongest:g} dB more than is sent; is it dBm?")
-    return Connectivity(tuple(names), dict(sorted(gains_db.items())), tuple(notes))
+    links = dict(sorted(gains_db.items()))
+    return Connectivity(tuple(names), links, tuple(notes), _carrier_hz(facts.get("channels")))
+
+
+def _carrier_hz(channels: object) -> float | None:
+    """The mean frequency, if all are among the channels of IEEE 802.15.4 at 2.4 GHz."""
+    if not (isinstance(channels, list) and channels and all(c in range(11, 27) for c in channels)):
+        return None
+    return 2405e6 + 5e6 * (sum(channels) / len(channels) - 11)
 
 
 def _facts(above: str) -> dict[str, Any]:

@@ -31,10 +31,10 @@ def from_connectivity(measured: Connectivity, **keys: Any) -> Site:
     """
     if keys.pop("range_m", None) is not None:
         raise InputError("a trace gives the links, so a range has no use")
-    names, gains_db, notes = _largest_part(measured)
-    exponent = keys.get("path_loss_exponent", INDOOR_PATH_LOSS_EXPONENT)
+    names, gains_db, notes, measured_hz = _largest_part(measured)
     law = Scenario(
-        path_loss_exponent=exponent, **{k: keys[k] for k in keys.keys() & {"carrier_hz"}}
+        path_loss_exponent=keys.get("path_loss_exponent", INDOOR_PATH_LOSS_EXPONENT),
+        carrier_hz=measured_hz or keys.get("carrier_hz", Scenario().carrier_hz),
     )
     one_metre_db = 20 * math.log10(_LIGHT_M_PER_S / (4 * math.pi * law.carrier_hz))
     starts, ends = np.array(list(gains_db)).T - 1
@@ -67,10 +67,11 @@ def _largest_part(measured: Connectivity) -> Connectivity:
     number = {old + 1: new for new, old in enumerate(kept, 1)}
     left = [name for n, name in enumerate(measured.names, 1) if n not in number]
     listed = ", ".join(left[:8]) + ", ..." * (len(left) > 8)
-    return Connectivity(
-        tuple(measured.names[n] for n in kept),
-        {(number[a], number[b]): gain for (a, b), gain in measured.gains_db.items() if a in number},
-        (
+    gains_db = measured.gains_db
+    return measured._replace(
+        names=tuple(measured.names[n] for n in kept),
+        gains_db={(number[a], number[b]): gains_db[a, b] for a, b in gains_db if a in number},
+        notes=(
             *measured.notes,
             f"{len(left)} nodes have no link to the rest, and are left out: {listed}.",
         ),

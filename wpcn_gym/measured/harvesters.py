@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +35,6 @@ class HarvesterCurve(NamedTuple):
     points: tuple[tuple[float, float], ...]
     notes: tuple[str, ...]
 
-    @property
-    def scenario_keys(self) -> dict[str, object]:
-        return {"harvester": "table", "harvester_curve": self.points}
-
 
 def read_harvester_curve(path: PathLike, *, carrier_hz: float | None = None) -> HarvesterCurve:
     """The curve in a table of input power and efficiency. `docs/measured-data.md` has the rules.
@@ -63,6 +60,14 @@ def read_harvester_curve(path: PathLike, *, carrier_hz: float | None = None) -> 
         return HarvesterCurve(_rising(measured), tuple(notes))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def curve_points(path: PathLike, carrier_hz: float | None) -> tuple[tuple[float, float], ...]:
+    """The points for the key `harvester_curve`, with a warning for each thing that was assumed."""
+    curve = read_harvester_curve(path, carrier_hz=carrier_hz)
+    for note in curve.notes:
+        warnings.warn(note, stacklevel=2)
+    return curve.points
 
 
 def _words(heading: str) -> set[str]:
@@ -154,6 +159,8 @@ def _shares(table: Table, column: int, notes: list[str]) -> Values:
         percent = best > 1
         unit = "percent" if percent else "a fraction of 1"
         notes.append(f"The efficiency has no unit and reaches {best:g}, so it is read as {unit}.")
+    elif percent and best <= 1:
+        notes.append(f"The efficiency is in percent, as it is headed, yet reaches only {best:g}%.")
     if best > (full := 100 if percent else 1):
         raise top.fault(f"an efficiency of {best:g} is above {full}")
     return values / full

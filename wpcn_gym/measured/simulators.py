@@ -23,7 +23,8 @@ def from_sionna(a: ArrayLike, *, rx_antenna: int | None = None) -> Channel:
     batch axis, as from `Paths.cir(out_type="numpy")`. Each time step becomes a slot, batch after
     batch. A node has one antenna: if the receivers have several, `rx_antenna` picks it, from 0.
     """
-    paths = _complex("a", a, (6, 7), "[batch,] rx, rx_ant, tx, tx_ant, paths, time")
+    name = 'a, the first of the pair from a channel model or from cir(out_type="numpy"),'
+    paths = _complex(name, a, (6, 7), "[batch,] rx, rx_ant, tx, tx_ant, paths, time")
     batches = paths if paths.ndim == 7 else paths[None]
     summed = batches[:, :, _pick("rx_antenna", rx_antenna, batches.shape[2])].sum(axis=4)
     by_slot = np.einsum("brtas->bstra", summed)

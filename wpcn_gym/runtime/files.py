@@ -130,7 +130,7 @@ def _warn_of_guess(path: PathLike, text: str) -> None:
 
 def write_atomic(path: PathLike, data: str | bytes) -> None:
     """Write a file, and any missing folder above it, so that it is never seen half-written."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(os.path.expanduser(path)))
     draft = target.parent / f".{secrets.token_hex(8)}.tmp"
     try:
         if target.exists() and not target.is_file():

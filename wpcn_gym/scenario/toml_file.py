@@ -3,14 +3,13 @@
 import os
 import re
 import reprlib
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from wpcn_gym.measured.harvesters import read_harvester_curve
+from wpcn_gym.measured.harvesters import curve_points
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import PathLike, check_version, parse_toml, read_toml, write_atomic
 from wpcn_gym.scenario.keys import Scenario
@@ -44,10 +43,8 @@ def locate_files(keys: dict[str, Any], folder: PathLike) -> dict[str, Any]:
     }
     if "harvester_curve" not in paths:
         return keys | paths
-    curve = read_harvester_curve(paths["harvester_curve"], carrier_hz=keys.get("carrier_hz"))
-    for note in curve.notes:
-        warnings.warn(note, stacklevel=2)
-    return curve.scenario_keys | keys | paths | {"harvester_curve": curve.points}
+    points = curve_points(paths["harvester_curve"], keys.get("carrier_hz"))
+    return keys | paths | {"harvester_curve": points}
 
 
 def write_scenario(path: PathLike, scenario: Scenario) -> None:

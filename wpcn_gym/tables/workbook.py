@@ -27,7 +27,8 @@ def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise InputError(
-            "not a readable xlsx workbook (damaged, locked, xls or ods); save it as xlsx or CSV"
+            "not a readable xlsx workbook (damaged, locked, xls, ods or a zip archive); "
+            "unpack it, or save it as xlsx or CSV"
         ) from None
     filled = [name for name, rows in sheets.items() if sum(map(_may_be_node, rows)) >= 2]
     if len(filled) > 1:
