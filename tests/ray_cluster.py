@@ -1,6 +1,7 @@
 """A real Ray cluster for tests, which stays on this machine."""
 
 import contextlib
+import os
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,8 @@ def local_ray(monkeypatch):
     """Yield the cluster's address. Whoever connects must have disconnected by the end."""
     monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
     monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # Keeps Ray on the loopback.
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent))
+    paths = str(Path(__file__).parent), os.environ.get("PYTHONPATH")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(filter(None, paths)))
     ray = pytest.importorskip("ray")
     from ray.cluster_utils import Cluster
 

@@ -19,7 +19,7 @@ MODULES = {
     "runs": ["evaluation.playing"],
     "scoring": ["evaluation.scoring"],
     "steadiness": ["evaluation.steadiness"],
-    "sweep": ["sweep.run"],
+    "sweep": ["sweep.run", "sweep.marker"],
     "sweep_file": ["sweep.toml_file"],
     "tuning": ["comparison.tuning"],
 }

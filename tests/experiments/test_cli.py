@@ -1,13 +1,15 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from wpcn_experiments.cli import main
+from wpcn_experiments.cli import main, options
 from wpcn_gym import Scenario, load_scenario
 
 LAB = Path(__file__).parents[3] / "shared" / "layouts" / "intel-lab.txt"
@@ -68,6 +70,9 @@ def test_the_bound_and_eecw_need_no_torch(line):
         ("compare --policy nobody", "nobody"),
         ("compare --steps 5", "--train"),
         ("compare --resume", "--out"),
+        ("compare --resume --out absent", "nothing to resume"),
+        ("reproduce --resume --out absent", "nothing to resume"),
+        ("suite run --resume --out absent", "nothing to resume"),
         ("compare --no-defaults", "nothing to compare"),
         ("report absent.json", "absent.json"),
         ("scenario from-layout absent.csv", "absent.csv"),
@@ -79,6 +84,33 @@ def test_a_mistake_gives_one_line_and_status_2_and_writes_nothing(wpcn, line, ca
     assert (status, out, len(err.splitlines())) == (2, "", 1)
     assert cause in err
     assert not list(Path().iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="closes a POSIX pipe")
+@pytest.mark.parametrize("flags", [[], ["-u"]], ids=["buffered", "unbuffered"])
+def test_a_closed_pipe_ends_the_command_quietly(flags):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, *flags, "-m", "wpcn_experiments.cli", "agents", "--json"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize(
+    ("platform", "folder", "typed"),
+    [
+        ("linux", "my runs", "'my runs'"),
+        ("win32", r"runs\compare-1", r"runs\compare-1"),
+        ("win32", r"C:\Küche & Bad\a", r'"C:\Küche & Bad\a"'),
+        ("win32", "Jo's $HOME", "'Jo''s $HOME'"),
+    ],
+)
+def test_the_resume_hint_suits_the_shell(monkeypatch, capsys, platform, folder, typed):
+    monkeypatch.setattr(options, "sys", SimpleNamespace(platform=platform, stderr=sys.stderr))
+    with pytest.raises(KeyboardInterrupt), options.resumable(folder):
+        raise KeyboardInterrupt
+    assert f"--out {typed} --resume" in capsys.readouterr().err
 
 
 def test_an_overloaded_network_has_no_least_power(wpcn):

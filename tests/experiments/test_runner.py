@@ -4,14 +4,14 @@ import signal
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from ray_cluster import local_ray
 from sample_jobs import describe_worker, die, draw, fail, hang_if_exists
 
-from wpcn_experiments.jobs import progress, runner
+from wpcn_experiments.jobs import digests, job, progress, runner, store
 from wpcn_experiments.jobs.runner import Job, run_jobs
 from wpcn_gym.runtime.errors import InputError
 
@@ -62,9 +62,32 @@ def test_only_missing_damaged_failed_or_outdated_jobs_run_again(tmp_path, monkey
     first.write_text("{")
     with pytest.warns(UserWarning, match="damaged"):
         assert reused(0, 1) == [False, True, False]
-    monkeypatch.setattr(runner, "version", lambda name: "99")
-    assert reused(1) == [False, False]
+    monkeypatch.setattr(store, "code_digest", lambda: "edited")
+    with pytest.warns(UserWarning, match="1 of the jobs saved .* came from other code"):
+        assert reused(1) == [False, False]
     assert (tmp_path / "log").read_text().split() == ["0", "1", "0", "1"]
+
+
+def test_an_edit_to_the_physics_changes_the_digest_and_line_ends_do_not(tmp_path, monkeypatch):
+    for name in ("physics/slot.py", "rendering/viewer.py", "__init__.py"):
+        (tmp_path / "a_package" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "a_package" / name).write_bytes(b"x = 1\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(digests, "_PACKAGES", ["a_package"])
+
+    def after(name, text):
+        (tmp_path / "a_package" / name).write_bytes(text)
+        return digests.code_digest.__wrapped__()
+
+    first = after("physics/slot.py", b"x = 1\n")
+    assert after("physics/slot.py", b"x = 1\r\n") == after("rendering/viewer.py", b"") == first
+    assert after("physics/slot.py", b"x = 2\n") != first
+
+
+def test_a_worker_with_other_code_refuses_the_job():
+    (sent,) = draws(0)
+    assert job.execute(sent.request(*job.worker_context())).value == drawn(0)[0]
+    assert "not the code" in job.execute(sent.request("other", *job.worker_context()[1:])).error
 
 
 RUN_UNTIL_STOPPED = """
@@ -84,7 +107,7 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(tmp_path, stop):
     with subprocess.Popen(
         [sys.executable, "-c", RUN_UNTIL_STOPPED],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         stderr=subprocess.PIPE,
         text=True,
     ) as parent:
@@ -104,6 +127,10 @@ def test_a_function_that_workers_cannot_import_is_refused():
 
 def test_ray_gives_the_same_numbers_and_survives_a_dead_worker(monkeypatch):
     with local_ray(monkeypatch) as address:
+        with monkeypatch.context() as older:
+            older.setattr("ray.__version__", "2.0.0")
+            with pytest.raises(InputError, match=r"cannot join .* mismatch.* 2\.0\.0"):
+                run_jobs(draws(0), ray_address=address)
         results = run_jobs([*draws(0, 1), Job("dies", die, {})], ray_address=address)
     assert values(results) == [*drawn(0, 1), None]
     assert "worker died" in results[2].error
@@ -140,6 +167,25 @@ def test_a_slow_start_is_left_out_of_the_time_left(monkeypatch, capsys):
         "run: 1/901",
         "run: 301/901, about 0:01:00 left",
     ]
+
+
+def test_compiling_is_left_out_of_the_time_left(monkeypatch, capsys):
+    """Of the first 50 s, 40 go on compiling, here or in the jobs; so each unit takes 10 s."""
+    clock = {"elapsed": 0.0, "compiling": 0.0}
+    monkeypatch.setattr(progress.Bar, "elapsed_s", property(lambda bar: clock["elapsed"]))
+    monkeypatch.setattr(progress, "compiling_s", lambda: clock["compiling"])
+    with progress.progress_bar("run", 4) as bar:
+        clock.update(elapsed=50, compiling=40)
+        bar.advance()
+    monkeypatch.setattr(runner, "execute", lambda request: job.Reply({}, None, 10, 40))
+    run_jobs(draws(0, 1, 2, 3), workers=1, description="run")
+    assert capsys.readouterr().err.splitlines()[:2] == ["run: 1/4, about 0:00:30 left"] * 2
+
+
+def test_a_real_compile_is_counted():
+    before = progress.compiling_s()
+    numba.njit(lambda: 1)()
+    assert progress.compiling_s() > before
 
 
 def test_nested_terminal_bars_show_markup_as_text(monkeypatch):

@@ -11,10 +11,12 @@ from typer.testing import CliRunner
 from wpcn_baselines import Random, solve_bound
 from wpcn_experiments import evaluate
 from wpcn_experiments.cli.sweep import sweep as sweep_command
+from wpcn_experiments.jobs.job import Reply
 from wpcn_experiments.sweep import run as sweeps
 from wpcn_experiments.sweep.run import run_sweep
 from wpcn_experiments.sweep.toml_file import read_sweep
 from wpcn_gym import InputError, load_scenario
+from wpcn_gym.runtime.files import write_json
 
 PAIR = "nodes = [[3, 0], [0, 3]]\nlinks = [[1, 2]]\nstreams = [[1, 2]]\nantennas = 2\n"
 BRIEF = 'scenarios = ["pair.toml"]\nevaluate = { slots = 40, warmup = 0 }\n'
@@ -116,6 +118,25 @@ def test_other_results_are_overwritten_only_if_asked(write, tmp_path):
     run(path, overwrite=True)
     assert "random" in (tmp_path / "out/results.csv").read_text()
     assert not (tmp_path / "out/results.parquet").exists()
+
+
+def test_a_table_of_the_first_release_is_of_the_same_sweep(write, tmp_path, monkeypatch):
+    """The marker is what commit 6044f84 wrote for this file."""
+    path = write(
+        "seeds = [0, 1]\nevaluate.slots = 2000\ngrid.antennas = [16, 20]\n"
+        'policies = [{ name = "priced", queue_bits = 20000 }]',
+        head="",
+    )
+    marker = "0b5cdd8e79aa3fdcdaa7107d6a15ab0a3b31382d9bd5eb405b29e46a879fa6b1"
+    write_json("out/sweep.json", "wpcn-sweep", 1, {"table_of": marker})
+    old = {"label": "priced on paper, seed 0", "value": {"power_w": 9.0}}
+    write_json(f"out/jobs/{'0' * 32}.json", "wpcn-job", 1, old)
+    (tmp_path / "out/results.csv").touch()
+    monkeypatch.setattr(
+        "wpcn_experiments.jobs.runner.execute", lambda request: Reply({"power_w": 1})
+    )
+    with pytest.warns(UserWarning, match="other code"):
+        assert [row["power_w"] for row in run(path)] == [1] * 4
 
 
 def test_a_changed_agent_folder_is_measured_again(write, monkeypatch):

@@ -35,17 +35,25 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     warnings.formatwarning = _one_line_warning
     try:
-        sys.exit(app(standalone_mode=False) or 0)
+        status = app(standalone_mode=False) or 0
+        sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
-        sys.exit(130)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
-    except Exception as error:
-        if (message := _mistake(error)) is None:
+        status = 130
+    except (Exception, SystemExit) as error:
+        if _is_closed_pipe(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            status = 141
+        elif isinstance(error, Exception) and (message := _mistake(error)) is not None:
+            print(message, file=sys.stderr)
+            status = 2
+        else:
             raise
-        print(message, file=sys.stderr)
-        sys.exit(2)
+    sys.exit(status)
+
+
+def _is_closed_pipe(error: BaseException) -> bool:
+    """Typer and Rich both turn it into an exit with status 1, which here means a failed run."""
+    return isinstance(error.__context__ if type(error) is SystemExit else error, BrokenPipeError)
 
 
 def _mistake(error: Exception) -> str | None:

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import shlex
 import sys
 from collections.abc import Iterator
@@ -62,8 +63,19 @@ def resumable(folder: Path) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        note(f"Stopped. To go on, repeat it with --out {shlex.quote(str(folder))} --resume")
+        note(f"Stopped. To go on, repeat it with --out {quoted(str(folder))} --resume")
         raise
+
+
+def quoted(word: str) -> str:
+    """A word as this system's shells take it: Command Prompt and PowerShell, or Unix ones."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w.:/\\-]+", word):
+        return word
+    if re.search(r"[$`]", word):  # PowerShell would expand these between double quotes.
+        return "'{}'".format(word.replace("'", "''"))
+    return f'"{word}"'
 
 
 def results_folder(out: Path | None, stem: str, overwrite: bool) -> Path:

@@ -30,7 +30,8 @@ def sweep(
     overrides: Overrides = None,
 ) -> None:
     """Run a grid of scenarios, policies and seeds into one table. Run it again to resume."""
-    from wpcn_experiments.sweep.run import CSV, run_sweep
+    from wpcn_experiments.sweep.marker import CSV
+    from wpcn_experiments.sweep.run import run_sweep
     from wpcn_experiments.sweep.toml_file import read_sweep
     from wpcn_gym.scenario.toml_file import parse_overrides
 

@@ -8,23 +8,39 @@ from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING
 
+from numba.core import event
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 FIRST_LINE_S = 2.0
 LINE_INTERVAL_S = 20.0
 
+_COMPILER = event.TimingListener()
+event.register("numba:compiler_lock", _COMPILER)
+
+
+def compiling_s() -> float:
+    """How long this process has spent compiling or loading kernels, or waiting for another to."""
+    return _COMPILER.duration if _COMPILER.done else 0.0
+
 
 class Bar:
-    """How far a piece of work has come. `show` is called after each change."""
+    """How far a piece of work has come. `show` is called after each change.
+
+    Attributes:
+        working_share: For work done elsewhere, the share of its time that was not start-up.
+    """
 
     def __init__(self, total: float, show: Callable[["Bar"], None]) -> None:
         self.completed = 0.0
         self.total = total
         self.note = ""
+        self.working_share: float | None = None
         self._show = show
         self._start_s = time.monotonic()
-        self._paced_from = 0.0, 0.0  # the elapsed time and the count
+        self._compiled_s = compiling_s()
+        self._paced_from = 0.0, 0.0  # the working time and the count
 
     def advance(self, n: float = 1) -> None:
         """Count `n` more units as done."""
@@ -35,7 +51,7 @@ class Bar:
     ) -> None:
         """Set what is given, and keep the rest."""
         if completed and not self.completed and completed < self.total / 100:
-            self._paced_from = self.elapsed_s, completed  # The wait for so little was start-up.
+            self._paced_from = self._working_s, completed  # The wait for so little was start-up.
         self.completed = self.completed if completed is None else completed
         self.total = self.total if total is None else total
         self.note = self.note if note is None else note
@@ -46,6 +62,12 @@ class Bar:
         return time.monotonic() - self._start_s
 
     @property
+    def _working_s(self) -> float:
+        if self.working_share is not None:
+            return self.elapsed_s * self.working_share
+        return self.elapsed_s - (compiling_s() - self._compiled_s)
+
+    @property
     def status(self) -> str:
         """The count, the time left at the mean pace so far, and the note."""
         parts = [f"{self.completed:,.0f}/{self.total:,.0f}"]
@@ -53,7 +75,7 @@ class Bar:
         if self.completed >= self.total:
             parts.append(f"done in {_clock(self.elapsed_s)}")
         elif self.completed > from_count:
-            each_s = (self.elapsed_s - from_s) / (self.completed - from_count)
+            each_s = max(self._working_s - from_s, 0.0) / (self.completed - from_count)
             parts.append(f"about {_clock(each_s * (self.total - self.completed))} left")
         return ", ".join(filter(None, [*parts, self.note]))
 

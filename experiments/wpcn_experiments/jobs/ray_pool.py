@@ -50,6 +50,10 @@ def _connected(ray: ModuleType, address: str) -> Iterator[None]:
     except (OSError, ValueError) as error:
         cause = " ".join(str(error).split())
         raise InputError(f"cannot reach a Ray cluster at {address!r}: {cause}") from None
+    except RuntimeError as error:  # as when its Ray or Python is of another version
+        ray.shutdown()
+        cause = " ".join(str(error).split())
+        raise InputError(f"cannot join the Ray cluster at {address!r}: {cause}") from None
     try:
         yield
     finally:

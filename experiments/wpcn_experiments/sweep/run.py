@@ -1,27 +1,24 @@
 """Running a sweep into one tidy table, in a folder from which it can resume."""
 
-import hashlib
 import importlib.util
 import io
 import itertools
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from wpcn_agents.store.shipped import shipped_agents
 from wpcn_experiments.comparison.named_policies import bound_summary, kind_of, make_policy, measure
 from wpcn_experiments.comparison.results import power_over_bound
+from wpcn_experiments.jobs.digests import digest
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_experiments.jobs.runner import STORE, Job, JobResult, run_jobs
 from wpcn_experiments.reports.tables import flatten, to_csv
+from wpcn_experiments.sweep.marker import CSV, PARQUET, claim_table, mark_table, sweep_identity
 from wpcn_experiments.sweep.toml_file import Case, Contender, Sweep
 from wpcn_gym import InputError
 from wpcn_gym.runtime.errors import import_extra
-from wpcn_gym.runtime.files import PathLike, claim_folder, read_json, write_atomic, write_json
-
-CSV, PARQUET, MARKER = "results.csv", "results.parquet", "sweep.json"
-_FORMAT = "wpcn-sweep", 1
+from wpcn_gym.runtime.files import PathLike, write_atomic
 
 
 def run_sweep(
@@ -46,13 +43,13 @@ def run_sweep(
     contents = {source: _contents(source) for source in {each.source for each in sweep.contenders}}
     bounds = {
         case.scenario: Job(
-            f"bound of {case.name}", bound_summary, {"scenario": dict(case.scenario)}
+            f"bound of {case.name}", bound_summary, {"scenario": case.scenario.model_dump()}
         )
         for case in sweep.cases
     }
     jobs = [_job(sweep.home, contents[run[1].source], *run) for run in runs]
-    identity = _digest(f"{job.label}{job.request()}".encode() for job in jobs)
-    folder = _claim(Path(out).expanduser(), identity, overwrite)
+    identity = sweep_identity((job.label, job.arguments) for job in jobs)
+    folder = claim_table(Path(out).expanduser(), identity, overwrite)
 
     results = run_jobs(
         [*bounds.values(), *jobs],
@@ -71,7 +68,7 @@ def run_sweep(
     columns = [*dict.fromkeys(key for row in rows for key in row if key not in last), *last]
     rows = [dict.fromkeys(columns) | row for row in rows]
     _write_table(folder, rows, parquet)
-    write_json(folder / MARKER, *_FORMAT, {"table_of": identity})
+    mark_table(folder, identity)
     return rows
 
 
@@ -114,11 +111,7 @@ def _contents(source: str) -> str:
         files = [*sorted(folder.rglob("*.json")), *sorted(folder.rglob("*.safetensors"))]
     elif kind == "module" and (spec := importlib.util.find_spec(source.partition(":")[0])):
         files = [Path(spec.origin or "")]
-    return _digest(file.read_bytes() for file in files if file.is_file())
-
-
-def _digest(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
+    return digest(file.read_bytes() for file in files if file.is_file())
 
 
 def _job(
@@ -127,28 +120,14 @@ def _job(
     arguments = {
         "home": str(home) if kind_of(contender.source) == "module" else None,
         "contents": contents,
-        "scenario": dict(case.scenario),
+        "scenario": case.scenario.model_dump(),
         "policy": contender.source,
         "settings": contender.settings,
         "seed": seed,
     }
-    return Job(f"{contender.name} on {case.name}, seed {seed}", measure_job, arguments | options)
-
-
-def _claim(out: Path, identity: str, overwrite: bool) -> Path:
-    """A new folder, or a sweep's own. Another sweep's table is replaced only if asked."""
-    ours = (out / MARKER).is_file()
-    folder = claim_folder(out, overwrite or ours)
-    if not ours:
-        write_json(folder / MARKER, *_FORMAT, {"table_of": None})
-    elif not overwrite:
-        earlier = read_json(folder / MARKER, *_FORMAT).get("table_of")
-        if earlier not in (None, identity) and any((folder / n).exists() for n in (CSV, PARQUET)):
-            raise InputError(
-                f"{out} holds the table of a different sweep, or a policy's files have changed; "
-                "choose another --out, or pass --overwrite, which reuses the runs they share"
-            )
-    return folder
+    return Job(
+        f"{contender.name} on {case.name}, seed {seed}", measure_job, arguments | options, contents
+    )
 
 
 def _inputs(
