@@ -76,24 +76,13 @@ def report(
 
 def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
     from wpcn_experiments.comparison.lineup import FLOORS
-    from wpcn_experiments.reports import display
+    from wpcn_experiments.reports.terminal import terminal_report
 
     rows = result["rows"]
     if as_json:
         options.print_json(result)
     else:
-        options.print_table(display.display_rows(result))
-        print(display.describe_bound(result["bound"]), *result["bound"]["notes"], sep="\n")
-        for row in rows:
-            if not row["steady"]:
-                label = f"{row['policy']} {display.describe_settings(row['settings'])}".strip()
-                print(f"{label} is {row['verdict']}.")
-            if row.get("fallback_share"):
-                print(
-                    f"{row['policy']} fell back on priced in {row['fallback_share']:.2%} of slots."
-                )
-        for sentence in display.describe_schedulers(rows):
-            print(sentence)
+        print(terminal_report(result), end="")
     if any(not row["steady"] and row["policy"] not in FLOORS for row in rows):
         options.note("A larger --slots gives a row that is not steady longer to settle.")
     if any(row.get("tuned") is False for row in rows):

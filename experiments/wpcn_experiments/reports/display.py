@@ -7,25 +7,34 @@ from typing import Any
 from wpcn_experiments.reports.tables import one_line
 
 MISSING = "–"
+_OPTIONAL = ("gap", "95% within (s)", "late")
 
 
 def display_rows(comparison: Mapping[str, Any]) -> list[dict[str, str]]:
-    """Each row as text, under its column's heading. Power comes with its 95% interval."""
+    """Each row as text, under its column's heading. Power comes with its 95% interval.
+
+    A column that older results lack, or that is measured on request, stands only if it is filled.
+    """
     unit, unit_w = power_unit(comparison)
-    return [
+    shown = [
         {
             "policy": one_line(row["policy"]),
             "settings": describe_settings(row["settings"]),
             f"power ({unit})": _with_interval(row["power_w"], row["power_w_ci"], unit_w),
             "over bound": _formatted(row["power_over_bound"], "{:,.3f}"),
+            "gap": _percent(row.get("gap")),
             "backlog (bits)": _significant(row["backlog_bits"]),
             "delay (s)": _significant(row["delay_s"]),
+            "95% within (s)": _significant(row.get("delay_p95_s")),
+            "late": _formatted(row.get("late_fraction"), "{:.2%}"),
             "delivered": _formatted(row["delivered_fraction"], "{:.1%}"),
             "dropped": _formatted(row["dropped_fraction"], "{:.2%}"),
-            "steady": "yes" if row["steady"] else "no",
+            "steady": "no" if not row["steady"] else "suspect" if row.get("under_bound") else "yes",
         }
         for row in comparison["rows"]
     ]
+    empty = {key for key in _OPTIONAL if all(row[key] == MISSING for row in shown)}
+    return [{key: text for key, text in row.items() if key not in empty} for row in shown]
 
 
 def power_unit(comparison: Mapping[str, Any]) -> tuple[str, float]:
@@ -46,6 +55,17 @@ def describe_bound(bound: Mapping[str, Any]) -> str:
     return f"No stable policy can use less than {least}. {capacity}"
 
 
+def describe_gap(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """What the gap and a suspect row are, if the rows hold any."""
+    sentences = {
+        "gap": "The gap is how far a row's cost, power plus weighted backlog, is above the least "
+        "possible.",
+        "under_bound": "A suspect row looks steady but lies under a bound, so it must not be used.",
+    }
+    held = {key for row in rows for key in sentences if row.get(key)}
+    return [sentence for key, sentence in sentences.items() if key in held]
+
+
 def describe_schedulers(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     """A sentence for each scheduler among the rows that may miss the best schedule."""
     inexact = sorted({row["scheduler"] for row in rows} - {None, "exact"})
@@ -63,6 +83,10 @@ def describe_settings(settings: Mapping[str, Any]) -> str:
 
 def _formatted(value: float | None, pattern: str) -> str:
     return MISSING if value is None else pattern.format(value)
+
+
+def _percent(share: float | None) -> str:
+    return _formatted(share, "{:.1%}" if abs(share or 0) < 10 else "{:,.0%}")
 
 
 def _decimals(value: float, figures: int) -> int:

@@ -1,7 +1,8 @@
 """The look that all figures share, and how they are saved."""
 
+import colorsys
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ PALETTE = [
 ]  # fmt: skip
 MARKERS = ["o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "h", "d"]
 
+# With a violet in place of the second green, and the greys last.
+_POLICY_COLOURS = [*PALETTE[:6], *PALETTE[7:10], "#9B30FF", PALETTE[6], PALETTE[10]]
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
@@ -34,6 +37,44 @@ def new_figure(
         each.set_axisbelow(True)
         each.tick_params(labelsize=9)
     return figure, axes
+
+
+def log_x_axis(axes: Any, limits: tuple[float, float], label: str) -> None:
+    """A logarithmic x axis. A short one is marked at 1, 2 and 5 of each decade, in plain digits."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axes.set(xscale="log", xlim=limits, xlabel=label)
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    if limits[1] < 200 * limits[0]:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:,g}")
+
+
+def fix_layout(figure: "Figure") -> None:
+    """Lay the figure out once and for all, so that places in it can be measured."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+
+
+def policy_styles(rows: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """How each policy's line looks. No two share a colour, and a learned one has stars."""
+    settled, styles = {row["policy"] for row in rows if row["steady"]}, {}
+    policies = {row["policy"]: row["learned"] for row in rows}.items()
+    for n, (name, learned) in enumerate(sorted(policies, key=lambda pair: pair[0] not in settled)):
+        # A baseline goes on top, since a star would hide the one that it is closest to.
+        plain = {"marker": MARKERS[n % len(MARKERS)], "ms": 5, "zorder": 5}
+        star = {"marker": "*", "ms": 11, "mec": "white", "mew": 0.4, "zorder": 3}
+        styles[name] = {"color": _colour(n)} | (star if learned else plain)
+    return styles
+
+
+def _colour(index: int) -> str:
+    """After the palette come hues a golden angle apart, at three depths."""
+    if index < len(_POLICY_COLOURS):
+        return _POLICY_COLOURS[index]
+    rgb = colorsys.hls_to_rgb(0.381966 * index % 1, (0.3, 0.42, 0.54)[index % 3], 0.75)
+    return "#" + "".join(f"{round(255 * part):02X}" for part in rgb)
 
 
 def figure_bytes(figure: "Figure", extension: str) -> bytes:

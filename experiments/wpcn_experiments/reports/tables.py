@@ -8,6 +8,7 @@ from typing import Any
 
 Rows = Sequence[Mapping[str, Any]]
 
+_LONGEST_CELL = 32_767  # characters, in Excel
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$#]")
 _LATEX = str.maketrans(
@@ -46,15 +47,25 @@ def _flat_row(row: Mapping[str, Any]) -> dict[str, Any]:
         elif isinstance(value, Mapping):
             flat[key] = " ".join(f"{name}={item}" for name, item in value.items())
         else:
-            flat[key] = str(list(value)) if isinstance(value, list | tuple) else value
+            flat[key] = _listed(value) if isinstance(value, list | tuple) else value
     return flat
 
 
+def _listed(values: Sequence[Any]) -> str:
+    """With six digits if in full it would spill from a spreadsheet's cell into the next row."""
+    if len(text := str(list(values))) <= _LONGEST_CELL:
+        return text
+    return str([float(f"{each:.6g}") if isinstance(each, float) else each for each in values])
+
+
 def to_csv(rows: Rows) -> str:
-    """The flattened rows. Text that a spreadsheet would take for a formula gets a leading '."""
+    """The flattened rows. Text that a spreadsheet would take for a formula gets a leading '.
+
+    Text that is not all ASCII starts with a byte-order mark: Excel takes it for UTF-8 only then.
+    """
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_inert, line) for line in _lines(rows))
-    return text.getvalue()
+    return text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}"
 
 
 def _inert(value: Any) -> Any:
@@ -74,27 +85,39 @@ def to_markdown(rows: Rows) -> str:
 
 
 def to_latex(rows: Rows, caption: str = "") -> str:
-    """A `table` of rows that are already formatted. It needs the package booktabs."""
-    cells = _cells(rows) or [[""]]
-    header, *body = (" & ".join(cell.translate(_LATEX) for cell in line) + r" \\" for line in cells)
-    numeric = (
-        all(line[i][:1] in "–0123456789" for line in cells[1:]) for i in range(len(cells[0]))
+    """A `table` of rows that are already formatted. It needs the package booktabs.
+
+    With the package graphicx, a table that is too wide for the page shrinks to fit.
+    """
+    headings, *body = _cells(rows) or [[""]]
+    numeric = [all(line[i][:1] in "–-0123456789" for line in body) for i in range(len(headings))]
+    header = (
+        _stacked(heading) if right else heading.translate(_LATEX)
+        for heading, right in zip(headings, numeric, strict=True)
     )
     lines = [
-        r"% Needs \usepackage{booktabs}.",
+        r"% Needs \usepackage{booktabs}. With \usepackage{graphicx} it shrinks to fit the page.",
         r"\begin{table*}",
-        r"\centering\scriptsize\setlength{\tabcolsep}{4pt}",
+        r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
         *([rf"\caption{{{one_line(caption).translate(_LATEX)}}}"] if caption else []),
+        r"\providecommand{\resizebox}[3]{#3}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
         r"\toprule",
-        header,
+        " & ".join(header) + r" \\",
         r"\midrule",
-        *body,
+        *(" & ".join(cell.translate(_LATEX) for cell in line) + r" \\" for line in body),
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
         r"\end{table*}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _stacked(heading: str) -> str:
+    """With its last word on a second line."""
+    parts = [part.translate(_LATEX) for part in heading.rsplit(" ", 1)]
+    return r"\shortstack[r]{" + r"\\".join(parts) + "}" if len(parts) > 1 else parts[0]
 
 
 def one_line(value: object) -> str:
