@@ -3,32 +3,14 @@ import json
 import os
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from wpcn_experiments.cli import main, options
-from wpcn_gym import Scenario, load_scenario
+from wpcn_experiments.cli import options
 
-LAB = Path(__file__).parents[3] / "shared" / "layouts" / "intel-lab.txt"
 FIGURES = ["power_w", "backlog_bits", "delay_s", "delivered_fraction", "dropped_fraction"]
-
-
-@pytest.fixture
-def wpcn(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr("warnings.formatwarning", sys.modules["warnings"].formatwarning)
-
-    def run(line, *more):
-        monkeypatch.setattr(sys, "argv", ["wpcn", *line.split(), *map(str, more)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def modules_after(line):
@@ -123,26 +105,6 @@ def test_evaluate_gives_each_figure_with_its_interval(wpcn):
     row = json.loads(wpcn("evaluate priced --with margin=0.2 --slots 2000 --warmup 500 --json")[1])
     assert all(row[f"{key}_ci"][0] <= row[key] <= row[f"{key}_ci"][1] for key in FIGURES)
     assert (row["slots"], row["warmup_slots"]) == (2000, 500)
-
-
-def test_a_shown_scenario_reads_back(wpcn):
-    Path("mine.toml").write_text(wpcn("scenario show --set antennas=4 --set outage=drop")[1])
-    assert load_scenario("mine.toml") == Scenario(antennas=4, outage="drop")
-
-
-def test_layout_flags_take_node_names(wpcn):
-    Path("a.csv").write_text("name;x;y\ntür;0;0\ndesk;4,5;1\nshelf;8;3\n", "utf-8")
-    flags = "--sink tür --source shelf --range 6 --rate 50 --access-point 2,2"
-    keys = tomllib.loads(wpcn(f"scenario from-layout a.csv {flags}")[1])
-    assert (keys["streams"], keys["arrival_rate_bps"]) == ([[3, 1]], 50)
-    assert (keys["access_points"], len(keys["links"])) == ([[2, 2]], 4)
-
-
-@pytest.mark.skipif(not LAB.exists(), reason="the Intel lab layout is not beside the checkout")
-def test_a_real_layout_gets_a_rate_that_it_can_carry(wpcn):
-    Path("lab.toml").write_text(wpcn("scenario from-layout", LAB)[1])
-    bound = json.loads(wpcn("bound --scenario lab.toml --samples 128 --json")[1])
-    assert 0 < bound["min_power_w"] < 4 and bound["load"] == pytest.approx(0.35, abs=0.03)
 
 
 def test_compare_shows_baselines_agents_and_a_users_policy(wpcn):
