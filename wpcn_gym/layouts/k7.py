@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from wpcn_gym.runtime.errors import InputError, check_number
 from wpcn_gym.runtime.files import PathLike, read_start, read_text
 from wpcn_gym.scenario.keys import MAX_LINKS, MAX_NODES
+from wpcn_gym.tables.broken_cells import ERROR_VALUE
 from wpcn_gym.tables.numerals import parse_number
 from wpcn_gym.tables.rows import COMMENT_MARK, MAX_LINE_LENGTH, clean_cell
 
@@ -144,7 +145,7 @@ def _mean_powers_dbm(
     rows: Iterator[tuple[int, str, str, str, str]], notes: list[str]
 ) -> dict[tuple[str, str], float]:
     sums: dict[tuple[str, str], list[float]] = {}
-    name, silent = lru_cache(2 * MAX_NODES)(clean_cell), 0
+    name, silent = lru_cache(2 * MAX_NODES)(_name), 0
     for line, src, dst, rssi, pdr in rows:
         try:
             power_dbm, share = _number("mean_rssi", rssi), _number("pdr", pdr)
@@ -172,6 +173,12 @@ def _mean_powers_dbm(
             f"Rows with nothing received, or with no pair of nodes, are skipped: {silent:,}."
         )
     return {link: 10 * math.log10(power / count) for link, (power, count) in sums.items()}
+
+
+def _name(cell: str) -> str:
+    if ERROR_VALUE.fullmatch(name := clean_cell(cell)):
+        raise InputError(f"the error {name} stands for a node; correct it, or delete the row")
+    return name
 
 
 @lru_cache(2**14)

@@ -8,7 +8,7 @@ import zipfile
 from typing import Any
 
 from wpcn_gym.runtime.errors import InputError, unknown
-from wpcn_gym.tables.broken_cells import UNSAVED
+from wpcn_gym.tables.broken_cells import ERROR_VALUE, UNSAVED
 from wpcn_gym.tables.rows import COMMENT_MARK, MAX_COLUMNS, MAX_ROWS, Row, make_row
 
 MAX_UNPACKED_BYTES = 20_000_000
@@ -33,11 +33,13 @@ def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
     filled = [name for name, rows in sheets.items() if sum(map(_may_be_node, rows)) >= 2]
     if len(filled) > 1:
         raise InputError(f"the sheets {filled} all hold numbers; choose one with --sheet")
-    return sheets[filled[0]] if filled else next(iter(sheets.values()), [])
+    return sheets[filled[0]] if filled else next(filter(None, sheets.values()), [])
 
 
 def _may_be_node(row: Row) -> bool:
-    return row.holds_position or row.cells.count(UNSAVED) >= 2
+    """A broken cell counts as a number, so that its sheet is not passed over for another."""
+    mended = ("0" if ERROR_VALUE.fullmatch(cell) else cell for cell in row.cells)
+    return row._replace(cells=tuple(mended)).holds_position
 
 
 def _read_sheets(data: bytes, sheet: str | None) -> dict[str, list[Row]]:

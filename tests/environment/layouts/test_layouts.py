@@ -1,5 +1,6 @@
 import io
 import math
+import re
 import zipfile
 from pathlib import Path
 
@@ -113,6 +114,10 @@ def test_a_real_layout_reads_as_it_is_and_without_ids_and_has_a_sane_degree(read
         ("x,y,lat,lon\n1.5,2,45.1,5.7\nx,y,lat,lon\n30,-4.25,45.1,5.7", None),
         ("X [cm];Y [cm]\n150;200\n3.000,0;-425", None),
         ('x_mm,y_mm\n"1,500.0","2,000"\n30000,-4250', None),
+        ("id,x,y\n-,cm,cm\na,150,200\nb,3000,-425", ("a", "b")),
+        ("id;x;y;note\n[–];[m];[m];[–]\na;1,5;2;\nb;30;-4,25;#N/A", ("a", "b")),
+        ("name,x,y\n机１,１．５,２\nb,３０,－４．２５", ("机１", "b")),
+        ("x，y\n１.５，２\n３０，-4.25", None),
         ("x,y\nkm,km\n0.0015,2e-3\n.03,-0.00425", None),
     ],
 )
@@ -152,6 +157,11 @@ def test_feet_are_converted(read):
         ("Positions in cm\nx,y\n1,2\n3,4", "line 1: mentions 'cm'"),
         ("x,y,unit\n1,2,m\n3,4,ft", "line 3: the unit is 'ft'"),
         ('x,y,note\n1,2,"open\n3,4,\n5,6,', "line 2: a quote never closes"),
+        ("id,x,y\na,1,2\n#N/A,3,4\nc,5,6", "line 3: cell A3 holds the error #N/A"),
+        ("x,y\n1,2\n3,4\n#REF!,#REF!", "line 4: cell A4 holds the error #REF!"),
+        ("#NAME? 1.5 2\nb 3 4\nc 5 6", "line 1: cell A1"),
+        ("#REF!;#REF!\n\n1,5;2\n3;4", "line 1: cell A1"),
+        ("x;y;z\n1;2;#BEZUG!\n3;4;#BEZUG!", "line 2: cell C2"),
         ("x,y\n", "no row holds two"),
         ("x,y\n1,2", "2 to 2,000 nodes"),
         pytest.param("1,2\n" * 2001, "2 to 2,000 nodes", id="nodes"),
@@ -201,6 +211,39 @@ def test_one_of_several_sheets_must_be_chosen(read):
     with pytest.raises(InputError, match="did you mean 'new'"):
         read(data, sheet="New")
     assert read(data, sheet="new").positions.tolist() == POSITIONS
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ([["a", 1, 2, 0], ["#N/A", 3, 4, 0], ["c", 5, 6, 0]], "cell A3 holds the error #N/A"),
+        ([["a", 1, 2, "=1+1"], ["b", 3, 4, "=D2"]], "cell D2 is a formula with no saved result"),
+        ([["a", 1, 2], ["b", 3, 4], ["=A2", "=B2+1", "=C2"]], "cell A4 is a formula"),
+        ([["a", "=1", "=2"], ["b", "=3", "=4"]], "cell B2 is a formula"),
+    ],
+)
+def test_a_workbook_loses_no_node_or_column_to_an_error_or_a_formula(read, rows, cause):
+    with pytest.raises(InputError, match=cause):
+        read(workbook(plan=[["id", "x", "y", "z"], *rows]))
+
+
+@pytest.mark.parametrize("saved", ["30", "0"])
+def test_a_formula_gives_its_saved_result_unless_that_was_never_calculated(read, saved):
+    source = zipfile.ZipFile(io.BytesIO(workbook(plan=[[1.5, 2], ["=5*6", -4.25]])))
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        for name in source.namelist():
+            result = f"</f><v>{saved}</v>".encode()
+            archive.writestr(name, re.sub(rb"</f><v( ?/|></v)>", result, source.read(name)))
+    if saved == "30":
+        assert read(data.getvalue()).positions.tolist() == POSITIONS
+    else:
+        with pytest.raises(InputError, match="cell A2 is a formula"):
+            read(data.getvalue())
+
+
+def test_several_access_points_each_stand_in_a_cluster():
+    points = [(0, 0), (2, 0), (0, 4), (50, 0), (54, 2)]
+    assert from_positions(points, access_point_count=2).access_points == ((1, 2), (52, 1))
 
 
 def test_a_workbook_that_unpacks_too_large_is_refused(read):

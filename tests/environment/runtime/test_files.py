@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 
@@ -44,6 +45,8 @@ def test_a_guessed_code_page_warns_and_a_named_one_is_used(tmp_path):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1", {}, "binary"),
         (bytes(64), {}, "binary"),
         (b"x" * 1001, {}, "1,000 bytes"),
+        (gzip.compress(b"x" * 1001, mtime=0), {}, "1,000 bytes"),
+        (gzip.compress(b"x" * 100, mtime=0)[:-9], {}, "cut short"),
         (b"x", {"encoding": "klingon"}, "unknown encoding"),
         (b"\xfc", {"encoding": "utf-8"}, "not valid utf-8"),
     ],
@@ -117,6 +120,14 @@ def test_wrong_toml_is_refused_with_the_cause(tmp_path, text, cause):
     (tmp_path / "f").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_toml(tmp_path / "f", "sweep file")
+
+
+@pytest.mark.parametrize("space", "\u00a0\u202f\u3000\u200b")
+def test_a_pasted_space_is_a_space_in_toml_except_inside_a_string(tmp_path, space):
+    text = """_a_=_1_# it's "odd\nb_= ["x_\\"_",_'y_#']\n""".replace("_", space)
+    (tmp_path / "f").write_bytes(text.encode())
+    strings = [f'x{space}"{space}', f"y{space}#"]
+    assert read_toml(tmp_path / "f", "file") == {"a": 1, "b": strings}
 
 
 def test_a_folder_with_results_is_claimed_only_on_request_and_never_emptied(tmp_path):
