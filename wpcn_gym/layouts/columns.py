@@ -15,7 +15,7 @@ from wpcn_gym.layouts.headings import (
 )
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.tables.numerals import is_number
-from wpcn_gym.tables.rows import Row, with_units
+from wpcn_gym.tables.rows import NO_UNIT, Row, with_units
 
 USE_COLUMNS = "say what each column holds, as in --columns id,x,y or --columns x_cm,y_cm,skip"
 NOT_METRES = "latitude and longitude are not metres; project them first (to UTM, say)"
@@ -71,8 +71,8 @@ def _find_header(rows: list[Row], first: Row) -> Row | None:
 def _take_unit_row(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
     """Merge a row of units under the header into it."""
     cells = body[0].cells
-    units = sum(cell.strip("()[]").lower() in METRES_PER_UNIT for cell in cells)
-    if not units or any(map(is_number, cells)):
+    units = any(cell.strip("()[]").lower() in METRES_PER_UNIT for cell in cells)
+    if not (units or all(map(NO_UNIT.fullmatch, cells))) or any(map(is_number, cells)):
         return header, body
     return with_units(header, body[0]), body[1:]
 

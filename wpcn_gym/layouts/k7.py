@@ -126,6 +126,8 @@ def _rows(text: str, header: re.Match[str]) -> Iterator[tuple[int, str, str, str
         for cells in reader:
             if not cells or COMMENT_MARK.match(cells[0]) or cells == headings:
                 continue
+            if reader.line_num == 2 and not re.search(r"\d|#", "".join(cells)):
+                continue  # A row of units.
             if least <= len(cells) and not any(cells[most:]):
                 share = "" if pdr is None else cells[pdr]
                 yield above + reader.line_num, cells[src], cells[dst], cells[rssi], share
@@ -178,7 +180,7 @@ def _mean_powers_dbm(
 def _name(cell: str) -> str:
     if ERROR_VALUE.fullmatch(name := clean_cell(cell)):
         raise InputError(f"the error {name} stands for a node; correct it, or delete the row")
-    return name
+    return re.sub(r"^(\d+)[.,]0$", r"\1", name)  # As pandas writes a column that has gaps.
 
 
 @lru_cache(2**14)

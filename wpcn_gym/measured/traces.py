@@ -16,7 +16,7 @@ from wpcn_gym.tables.rows import Row, text_rows
 MAX_TABLE_BYTES = 32_000_000
 MAX_TABLE_LINES = 1_000_000
 
-_COUNTER = re.compile(r"(time ?)?(slot|step|index|row)s?|#|", re.IGNORECASE)
+_COUNTER = re.compile(r"(time ?)?(slot|step|index|row)s?|#", re.IGNORECASE)
 _CLOCK = re.compile(r"(t|time|timestamp|date|datetime|seconds)([\W_].*)?", re.IGNORECASE)
 
 
@@ -52,7 +52,7 @@ def read_arrival_trace(path: PathLike) -> NDArray[np.float64]:
     """The bits that arrive, of shape (slots, streams).
 
     The file is an `.npz` with the array `arrived_bits`, or a text table with a column for each
-    stream. The table may have a header, and then a first column that counts the slots.
+    stream. The table may have a header, and then a column that counts the slots.
     """
     what = "arrival trace"
     source: Any
@@ -113,18 +113,23 @@ def _arrivals_in(text: str) -> NDArray[np.float64]:
     for row in table.rows:
         if len(row.cells) != width:
             raise row.fault(f"{len(row.cells)} cells in a table of {width} columns")
-    counted = False
+    counters = []
     if table.header:
         if clock := next(filter(_CLOCK.fullmatch, table.header.cells), None):
             raise table.header.fault(f"each row is one slot, so remove the column {clock!r}")
-        counted = width > 1 and _COUNTER.fullmatch(table.header.cell(0)) is not None
+        width = max(width, len(table.header.cells))
+        counters = [n for n in range(width) if _counts_slots(table.header, n) and width > 1][:1]
     values = numbers_in(table, range(width))
-    if counted and (gaps := np.flatnonzero(np.diff(values[:, 0]) != 1)).size:
+    if (gaps := np.flatnonzero(np.diff(values[:, counters], axis=0) != 1)).size:
         raise table.rows[gaps[0] + 1].fault("the slots must count up one by one")
-    bits = values[:, counted:]
+    bits = np.delete(values, counters, axis=1)
     if (negative := np.flatnonzero(bits.min(axis=1) < 0)).size:
         raise table.rows[negative[0]].fault("a number of bits cannot be negative")
     return bits
+
+
+def _counts_slots(header: Row, column: int) -> bool:
+    return bool(_COUNTER.fullmatch(header.cell(column))) or not (column or header.cell(0))
 
 
 def _arrival_table(rows: list[Row]) -> Table:
@@ -133,7 +138,13 @@ def _arrival_table(rows: list[Row]) -> Table:
     if first is None:
         raise InputError("no row holds a number of bits")
     start = rows.index(first)
-    header = next((row for row in rows[:start] if len(row.cells) == len(first.cells)), None)
+    headers = (
+        row
+        for row in rows[:start]
+        if len(row.cells) == len(first.cells)
+        or (len(row.cells) > len(first.cells) and not row.comment and _counts_slots(row, 0))
+    )
+    header = next(headers, None)
     if not first.cell(0):  # As pandas heads its index and its unnamed columns: ",0,1".
         header, start = first, start + 1
     body = [row for row in rows[start:] if not row.comment]

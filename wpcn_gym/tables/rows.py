@@ -15,7 +15,7 @@ MAX_ROWS = 20_000
 MAX_COLUMNS = 256
 MAX_LINE_LENGTH = 10_000
 
-COMMENT_MARK = re.compile(rf"\s*(?!{ERROR_VALUE.pattern})(#+|//+|%+)")
+COMMENT_MARK = re.compile(rf"\s*(?!{ERROR_VALUE.pattern})(#+|//+|%+|```)")
 _END_COMMENT = re.compile(r'\s(?:#|//)\s[^"]*$')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t\u3000]+(?: [(\[][^()\[\]]*[)\]])?)')
@@ -23,7 +23,7 @@ _SEPARATORS = ("\t", ";", "|", "，", " ", ",")  # A comma may be a decimal mark
 _SAMPLE_LINES = 200
 _INVISIBLE = str.maketrans("", "", "\u200b\ufeff")
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_NO_UNIT = re.compile(r"[(\[]?[-–—−/][)\]]?")
+NO_UNIT = re.compile(r"[(\[]?(?:[-–—−]+|/|)[)\]]?")
 
 HeaderTest = Callable[[tuple[str, ...]], bool]
 
@@ -63,7 +63,7 @@ def words_of(heading: str) -> list[str]:
 
 def with_units(header: Row, units: Row) -> Row:
     """The header, with the row of units under it joined on. A dash stands for no unit."""
-    stated = ("" if _NO_UNIT.fullmatch(cell) else cell for cell in units.cells)
+    stated = ("" if NO_UNIT.fullmatch(cell) else cell for cell in units.cells)
     pairs = zip_longest(header.cells, stated, fillvalue="")
     return header._replace(cells=tuple(" ".join(pair).strip() for pair in pairs))
 

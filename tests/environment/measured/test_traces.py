@@ -79,6 +79,7 @@ def test_channels_without_their_path_loss_get_a_warning(path):
         "100,0\n1500.5,20\n0,7",
         "a;b\r\n100;0\r\n1.500,5;20\r\n\r\n0;7\r\n",
         "# bits\nslot\tdoor\tdesk\n1\t100\t0\n2\t1500.5\t20\n3\t0\t7\n".encode("utf-16"),
+        "```csv\ndoor,desk,Slot\n100,0,7\n1500.5,20,8\n0,7,9\n```",
         ",0,1\n0,100,0\n1,1500.5,20\n2,0,7",
         gzip.compress(b"1e2 0\n1500.5 20\n0 7", mtime=0),
     ],
@@ -106,6 +107,7 @@ def test_what_numpy_writes_reads_back_exactly(path, bits, separator):
         ("a,b\n1,2\n3,-4", "line 3: .*negative"),
         ("a,b\n1,2\n3", "line 3: 1 cells"),
         ("a,b\n1,2\n#N/A,4", "line 3: '#N/A'"),
+        ("slot,a,b\n1,5,\n2,6,", "line 2: column 3 is empty"),
         ("a,b\n", "no row"),
     ],
 )
