@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wpcn_gym.runtime.errors import InputError, check_number
 from wpcn_gym.runtime.files import PathLike, read_text
-from wpcn_gym.tables.numbers import Table, is_text, numbers_in
+from wpcn_gym.tables.numbers import is_text, numbers_in
 from wpcn_gym.tables.rows import Row, text_rows, with_units, words_of
 
 MAX_CURVE_BYTES = 2_000_000
@@ -34,6 +34,19 @@ class HarvesterCurve(NamedTuple):
 
     points: tuple[tuple[float, float], ...]
     notes: tuple[str, ...]
+
+
+class _Table(NamedTuple):
+    """The rows of data, and the row of headings above them if there is one."""
+
+    header: Row | None
+    rows: list[Row]
+
+    def heading(self, column: int) -> str:
+        return self.header.cell(column) if self.header else ""
+
+    def values(self, column: int) -> Values:
+        return numbers_in(self.rows, [column]).values[:, 0]
 
 
 def read_harvester_curve(path: PathLike, *, carrier_hz: float | None = None) -> HarvesterCurve:
@@ -79,7 +92,7 @@ def _heads(cells: tuple[str, ...]) -> bool:
     return len(cells) > 1 and any(_words(cell) & _EFFICIENCY for cell in cells)
 
 
-def _find_table(rows: list[Row]) -> Table:
+def _find_table(rows: list[Row]) -> _Table:
     data = (row for row in rows if row.holds_position)
     first = next((row for row in data if not row.comment and not _heads(row.cells)), None)
     if first is None:
@@ -89,7 +102,7 @@ def _find_table(rows: list[Row]) -> Table:
     if not headers:
         if len(first.cells) != 2 or (above and not above[-1].comment and len(above[-1].cells) == 2):
             raise first.fault(f"no heading above names the efficiency; {_RENAME}")
-        return Table(None, [row for row in rows if row.line >= first.line and not row.comment])
+        return _Table(None, [row for row in rows if row.line >= first.line and not row.comment])
     header = headers[-1]
     body = [r for r in rows if r.line > header.line and not r.comment and r.cells != header.cells]
     if body[0] is not first and is_text(body[0]):
@@ -97,10 +110,10 @@ def _find_table(rows: list[Row]) -> Table:
     for row in body:
         if len(row.cells) > len(header.cells):
             raise row.fault(f"{len(row.cells)} cells under {len(header.cells)} headings")
-    return Table(header, body)
+    return _Table(header, body)
 
 
-def _columns(table: Table) -> tuple[int, int, int | None]:
+def _columns(table: _Table) -> tuple[int, int, int | None]:
     """The columns of the input power, the efficiency and, if there is one, the frequency."""
     if (header := table.header) is None:
         return 0, 1, None
@@ -122,7 +135,7 @@ def _columns(table: Table) -> tuple[int, int, int | None]:
     return power[0], efficiency[0], min(frequency, default=None)
 
 
-def _move_percent_signs(table: Table, column: int) -> Table:
+def _move_percent_signs(table: _Table, column: int) -> _Table:
     """Cells such as `35%` as numbers, under a heading that holds the sign."""
     signed = [row.cell(column).endswith("%") for row in table.rows]
     if not any(signed):
@@ -134,11 +147,11 @@ def _move_percent_signs(table: Table, column: int) -> Table:
         return row._replace(cells=(*row.cells[:column], text, *row.cells[column + 1 :]))
 
     header = put(table.header or Row(0, ("", ""), False), "%")
-    return Table(header, [put(row, row.cell(column)[:-1]) for row in table.rows])
+    return _Table(header, [put(row, row.cell(column)[:-1]) for row in table.rows])
 
 
-def _levels_dbm(table: Table, column: int, notes: list[str]) -> Values:
-    values, words = numbers_in(table, [column])[:, 0], _words(table.heading(column))
+def _levels_dbm(table: _Table, column: int, notes: list[str]) -> Values:
+    values, words = table.values(column), _words(table.heading(column))
     if unit := next((unit for unit in _OFFSET_DB if unit in words), None):
         return values + _OFFSET_DB[unit]
     if not (units := words & _MILLIWATTS.keys()):
@@ -149,8 +162,8 @@ def _levels_dbm(table: Table, column: int, notes: list[str]) -> Values:
     return 10 * np.log10(values * _MILLIWATTS[max(units, key=len)])
 
 
-def _shares(table: Table, column: int, notes: list[str]) -> Values:
-    values, heading = numbers_in(table, [column])[:, 0], table.heading(column)
+def _shares(table: _Table, column: int, notes: list[str]) -> Values:
+    values, heading = table.values(column), table.heading(column)
     best, top = values.max(), table.rows[values.argmax()]
     percent = "%" in heading or bool(_words(heading) & {"percent", "percentage", "pct"})
     if not percent and not _words(heading) & {"fraction", "ratio"}:
@@ -166,8 +179,8 @@ def _shares(table: Table, column: int, notes: list[str]) -> Values:
     return values / full
 
 
-def _frequencies_hz(table: Table, column: int) -> Values:
-    values = numbers_in(table, [column])[:, 0]
+def _frequencies_hz(table: _Table, column: int) -> Values:
+    values = table.values(column)
     if units := _words(table.heading(column)) & _HERTZ.keys():
         return values * _HERTZ[max(units, key=len)]
     return values * (1.0 if values.max() >= 1e6 else 1e6 if values.max() >= 100 else 1e9)

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +12,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from wpcn_gym.measured.archive import is_archive, read_arrays, write_arrays
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import PathLike, read_text
-from wpcn_gym.tables.numbers import Table, is_text, numbers_in
-from wpcn_gym.tables.rows import Row, text_rows
+from wpcn_gym.tables.numbers import is_text, numbers_in
+from wpcn_gym.tables.rows import Row, each_row
 
 MAX_TABLE_BYTES = 32_000_000
 MAX_TABLE_LINES = 1_000_000
@@ -108,46 +110,48 @@ def _checked(name: str, given: ArrayLike, dtype: DTypeLike, axes: tuple[str, ...
 
 
 def _arrivals_in(text: str) -> NDArray[np.float64]:
-    table = _arrival_table(text_rows(text, max_rows=MAX_TABLE_LINES))
-    width = len(table.rows[0].cells)
-    for row in table.rows:
-        if len(row.cells) != width:
-            raise row.fault(f"{len(row.cells)} cells in a table of {width} columns")
-    counters = []
-    if table.header:
-        if clock := next(filter(_CLOCK.fullmatch, table.header.cells), None):
-            raise table.header.fault(f"each row is one slot, so remove the column {clock!r}")
-        width = max(width, len(table.header.cells))
-        counters = [n for n in range(width) if _counts_slots(table.header, n) and width > 1][:1]
-    values = numbers_in(table, range(width))
-    if (gaps := np.flatnonzero(np.diff(values[:, counters], axis=0) != 1)).size:
-        raise table.rows[gaps[0] + 1].fault("the slots must count up one by one")
-    bits = np.delete(values, counters, axis=1)
-    if (negative := np.flatnonzero(bits.min(axis=1) < 0)).size:
-        raise table.rows[negative[0]].fault("a number of bits cannot be negative")
+    header, rows = _header_and_data(each_row(text, MAX_TABLE_LINES))
+    if (first := next(rows, None)) is None:
+        raise InputError("no row holds a number of bits")
+    width, counters = len(first.cells), []
+    if header:
+        if clock := next(filter(_CLOCK.fullmatch, header.cells), None):
+            raise header.fault(f"each row is one slot, so remove the column {clock!r}")
+        width = max(width, len(header.cells))
+        counters = [n for n in range(width) if _counts_slots(header, n) and width > 1][:1]
+    numbers = numbers_in((_no_wider(row, width) for row in chain([first], rows)), range(width))
+    slots, bits = numbers.values[:, counters], np.delete(numbers.values, counters, axis=1)
+    steps = np.diff(slots, axis=0, prepend=slots[:1] - 1)
+    numbers.refuse(np.any(steps != 1, axis=1), "the slots must count up one by one")
+    numbers.refuse(bits.min(axis=1) < 0, "a number of bits cannot be negative")
     return bits
+
+
+def _header_and_data(rows: Iterator[Row]) -> tuple[Row | None, Iterator[Row]]:
+    """The data start at the first row with a number. The header is as wide, and above it."""
+    above, data = [], (row for row in rows if not row.comment)
+    for first in rows:
+        if not (first.comment or is_text(first)):
+            break
+        above.append(first)
+    else:
+        return None, data
+    if not first.cell(0):  # As pandas heads its index and its unnamed columns: ",0,1".
+        return first, data
+    headers = (
+        row
+        for row in above
+        if len(row.cells) == len(first.cells)
+        or (len(row.cells) > len(first.cells) and not row.comment and _counts_slots(row, 0))
+    )
+    return next(headers, None), chain([first], data)
 
 
 def _counts_slots(header: Row, column: int) -> bool:
     return bool(_COUNTER.fullmatch(header.cell(column))) or not (column or header.cell(0))
 
 
-def _arrival_table(rows: list[Row]) -> Table:
-    """The data start at the first row with a number. The header is as wide, and above it."""
-    first = next((row for row in rows if not (row.comment or is_text(row))), None)
-    if first is None:
-        raise InputError("no row holds a number of bits")
-    start = rows.index(first)
-    headers = (
-        row
-        for row in rows[:start]
-        if len(row.cells) == len(first.cells)
-        or (len(row.cells) > len(first.cells) and not row.comment and _counts_slots(row, 0))
-    )
-    header = next(headers, None)
-    if not first.cell(0):  # As pandas heads its index and its unnamed columns: ",0,1".
-        header, start = first, start + 1
-    body = [row for row in rows[start:] if not row.comment]
-    if not body:
-        raise InputError("no row holds a number of bits")
-    return Table(header, body)
+def _no_wider(row: Row, width: int) -> Row:
+    if len(row.cells) > width:
+        raise row.fault(f"{len(row.cells)} cells in a table of {width} columns")
+    return row

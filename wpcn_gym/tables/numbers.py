@@ -1,7 +1,8 @@
 """Columns of numbers in a text table, with any usual separator, decimal mark and encoding."""
 
 import reprlib
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,39 +13,37 @@ from wpcn_gym.tables.numerals import is_number, parse_number, proven_marks
 from wpcn_gym.tables.rows import Row
 
 
-class Table(NamedTuple):
-    """The rows of data, and the row of headings above them if there is one."""
+class Numbers(NamedTuple):
+    """Finite values of shape (rows, columns), and the line of the file that each row is on."""
 
-    header: Row | None
-    rows: list[Row]
+    values: NDArray[np.float64]
+    lines: Sequence[int]
 
-    def heading(self, column: int) -> str:
-        return self.header.cell(column) if self.header else ""
-
-
-def numbers_in(table: Table, columns: Sequence[int]) -> NDArray[np.float64]:
-    """The values of `columns`, of shape (rows, columns). Each cell must be a finite number."""
-    texts = {row.cell(column) for row in table.rows for column in columns}
-    marks = proven_marks(texts)
-    known: dict[str, float] = {}
-    values = np.empty((len(table.rows), len(columns)))
-    for place, column in enumerate(columns):
-        for row in table.rows:
-            if (text := row.cell(column)) not in known:
-                known[text] = _number(row, column, marks)
-        values[:, place] = [known[row.cell(column)] for row in table.rows]
-    return values
+    def refuse(self, wrong: NDArray[np.bool_], cause: str) -> None:
+        """Name the first row that is `wrong`, if any is."""
+        if wrong.any():
+            raise InputError(f"line {self.lines[int(wrong.argmax())]}: {cause}")
 
 
-def _number(row: Row, column: int, marks: set[str]) -> float:
-    if not (text := row.cell(column)):
-        raise row.fault(f"column {column + 1} is empty")
-    try:
-        if not np.isfinite(value := parse_number(text, marks, "write all numbers in one way")):
-            raise InputError("is too large")
-    except InputError as error:
-        raise row.fault(f"{reprlib.repr(text)} in column {column + 1} {error}") from None
-    return value
+def numbers_in(rows: Iterable[Row], columns: Sequence[int]) -> Numbers:
+    """The values of `columns`, each of whose cells must be a number. No row is kept."""
+    known: dict[str, int] = {}
+    cells, lines = array("i"), array("i")
+    for row in rows:
+        lines.append(row.line)
+        cells.extend([known.setdefault(row.cell(column), len(known)) for column in columns])
+    marks, values = proven_marks(known), np.empty(len(known))
+    for text, index in known.items():
+        try:
+            values[index] = parse_number(text, marks, "write all numbers in one way")
+            if not np.isfinite(values[index]):
+                raise InputError("is too large")
+        except InputError as error:
+            at, place = divmod(cells.index(index), len(columns))
+            column = f"column {columns[place] + 1}"
+            cause = f"{reprlib.repr(text)} in {column} {error}" if text else f"{column} is empty"
+            raise InputError(f"line {lines[at]}: {cause}") from None
+    return Numbers(values[np.asarray(cells)].reshape(len(lines), len(columns)), lines)
 
 
 def is_text(row: Row) -> bool:

@@ -93,17 +93,23 @@ def text_rows(
 
     `is_header` tells a header by its cells.
     """
+    return list(each_row(text, max_rows, is_header))
+
+
+def each_row(
+    text: str, max_rows: int, is_header: HeaderTest = lambda cells: False
+) -> Iterator[Row]:
+    """As `text_rows`, but one at a time, for a table too long to hold as rows."""
     if text.count("\n") > max_rows:
         raise InputError(f"more than the limit of {max_rows:,} lines")
-    lines = list(_logical_lines(text))
-    separator = _separator(lines, is_header)
-    return [row for line in lines if (row := _split(*line, separator)).cells]
+    separator = _separator(_logical_lines(text), is_header)
+    return (row for line in _logical_lines(text) if (row := _split(*line, separator)).cells)
 
 
 def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines, joined where a quoted cell runs over several."""
     start, line = 0, ""
-    for number, part in enumerate(text.split("\n"), 1):
+    for number, part in enumerate((match[0] for match in re.finditer(r"(?m)^.*", text)), 1):
         start, line = (start, f"{line} {part}") if line else (number, part)
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(
@@ -117,7 +123,7 @@ def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
         raise InputError(f"line {start}: a quote never closes")
 
 
-def _separator(lines: list[tuple[int, str]], is_header: HeaderTest) -> str:
+def _separator(lines: Iterable[tuple[int, str]], is_header: HeaderTest) -> str:
     """Of the separators that find positions in most lines, the first that also finds a header."""
     sample = list(
         islice((line for _, line in lines if not COMMENT_MARK.match(line)), _SAMPLE_LINES)
