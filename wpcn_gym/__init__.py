@@ -3,12 +3,31 @@
 from gymnasium import register
 
 from wpcn_gym import moved
+from wpcn_gym.models import (
+    load_models,
+    register_fading,
+    register_generator,
+    register_harvester,
+    register_traffic,
+)
 from wpcn_gym.runtime.aliases import released_module
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.scenario.keys import Scenario
-from wpcn_gym.scenario.presets import PRESETS, SUITE, load_scenario
+from wpcn_gym.scenario.presets import FIELD_SUITE, PRESETS, SUITE, load_scenario
 
-__all__ = ["PRESETS", "SUITE", "InputError", "Scenario", "load_scenario"]
+__all__ = [
+    "FIELD_SUITE",
+    "PRESETS",
+    "SUITE",
+    "InputError",
+    "Scenario",
+    "load_models",
+    "load_scenario",
+    "register_fading",
+    "register_generator",
+    "register_harvester",
+    "register_traffic",
+]
 
 register(
     "WPCN-v0",

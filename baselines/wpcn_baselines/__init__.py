@@ -3,6 +3,7 @@
 from wpcn_baselines import moved
 from wpcn_baselines.bound import Bound, Prices, optimal_prices, solve_bound, solve_capacity
 from wpcn_baselines.control.scheduler_choice import ScheduleProblem, blossom
+from wpcn_baselines.frontier import FrontierBound, solve_frontier
 from wpcn_baselines.policies.backpressure import Backpressure
 from wpcn_baselines.policies.baseline import Baseline
 from wpcn_baselines.policies.eecw import EECW
@@ -22,6 +23,7 @@ __all__ = [
     "Baseline",
     "Bound",
     "Effort",
+    "FrontierBound",
     "HarvestThenTransmit",
     "Idle",
     "OnlinePlaceholder",
@@ -40,6 +42,7 @@ __all__ = [
     "power_bound_w",
     "solve_bound",
     "solve_capacity",
+    "solve_frontier",
 ]
 
 

@@ -8,7 +8,8 @@ from wpcn_gym.runtime.aliases import Finder
 MODULES = {
     "attraction": ["theory.attraction"],
     "backpressure": ["policies.backpressure"],
-    "baseline": ["policies.baseline"],
+    "baseline": ["policies.baseline", "control.rollouts"],
+    "bound.samples": ["bound.links"],
     "charging": ["control.charging"],
     "eecw": ["policies.eecw"],
     "floors": ["policies.floors"],

@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
+from wpcn_gym.envs.arguments import or_as_dict
 from wpcn_gym.envs.single import WPCNEnv
 from wpcn_gym.network.buffers import RESET_OPTIONS
 from wpcn_gym.physics.types import Array, Network
@@ -28,9 +29,9 @@ class WPCNParallelEnv(ParallelEnv):
     """A team of agents `ap_1`, ... and `node_1`, ..., who share `WPCNEnv`'s reward and info.
 
     A node sees its own queues, battery, arrivals and harvest, and the gain and the far end's
-    queues of each link that it sends on. It sets its charge limit and those links' scores and
-    power levels. An E-AP sees its own channels and the battery levels that the nodes report. It
-    sets its power and beam weights, and proposes the energy share; the mean proposal holds.
+    queues of each link that it sends on. It sets its charge limit and those links' scores, power
+    levels and any rates. An E-AP sees its own channels and the battery levels that the nodes
+    report. It sets its power and beam weights, and proposes the energy share; the mean holds.
 
     `observation_fields[agent]` and `action_fields[agent]` name the parts. Episodes are truncated
     after `max_cycles` slots. The other arguments are `WPCNEnv`'s.
@@ -38,11 +39,16 @@ class WPCNParallelEnv(ParallelEnv):
 
     metadata: dict[str, Any] = WPCNEnv.metadata | {"name": "wpcn_v0"}
 
+    @or_as_dict
     def __init__(
         self, scenario: ScenarioLike = "paper", *, max_cycles: int = 1000, **keys: Any
     ) -> None:
         self.max_cycles = check_count("max_cycles", max_cycles)
         self.env = env = WPCNEnv(scenario, **keys)
+        if env.scenario.network_generator is not None:
+            raise InputError(
+                "a node's spaces follow its links, so the parallel env takes no network_generator"
+            )
         self.render_mode, self.state_space = env.render_mode, env.observations.space
         seen = _observed_places(env.network, env.observations.fields)
         decided = _decided_places(env.network, env.actions.fields)
@@ -163,8 +169,7 @@ def _decided_places(net: Network, fields: Fields) -> Places:
     for node in range(net.radio.nodes):
         places[f"node_{node + 1}"] = {
             "charge_limit": at["charge_limit"][node],
-            "link_score": at["link_score"][net.radio.tx == node],
-            "link_level": at["link_level"][net.radio.tx == node],
+            **{name: at[name][net.radio.tx == node] for name in at if name.startswith("link_")},
         }
     return places
 

@@ -3,22 +3,44 @@
 The single env is a batch of one, so it and the vector env run the very same machine code.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from wpcn_gym.network.buffers import new_control, new_outcome, new_state, new_workspace
+from wpcn_gym.envs.details import Recorder, detailed_info
+from wpcn_gym.envs.ledger import Ledger
+from wpcn_gym.envs.stepping import Batch, Shard, reset_env
+from wpcn_gym.models.blocks import NEVER, Feed
+from wpcn_gym.network.buffers import (
+    draw_key,
+    new_control,
+    new_outcome,
+    new_state,
+    new_workspace,
+    starting_levels,
+)
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.prices import base_prices
-from wpcn_gym.physics.slot import play_slot, restart
-from wpcn_gym.physics.types import TOTALS, Array, Control, Network, Outcome, State, Workspace
-from wpcn_gym.runtime.compiled import Bundle, entry, inlined, kernel
+from wpcn_gym.network.sites import first_world, map_of, pick_site, site_scenario, site_world
+from wpcn_gym.physics.types import (
+    NODE_FLOWS,
+    SLOT,
+    STREAM_FLOWS,
+    TOTALS,
+    Array,
+    Network,
+    State,
+)
+from wpcn_gym.runtime.compiled import Bundle
 from wpcn_gym.runtime.errors import InputError, check_count
 from wpcn_gym.scenario.keys import Scenario
-from wpcn_gym.spaces.action import Actions, read_action
-from wpcn_gym.spaces.observation import Observations, Scales, write_observation
-from wpcn_gym.spaces.reward import Reward, make_reward, potential_j, slot_reward
+from wpcn_gym.spaces.action import Actions
+from wpcn_gym.spaces.maps import write_map
+from wpcn_gym.spaces.observation import Observations
+from wpcn_gym.spaces.reward import Reward, make_reward
 
 MAX_ENVS = 65_536
 MAX_BATCH_NUMBERS = 2**27  # in all the envs' states and actions together
@@ -26,32 +48,11 @@ MAX_BATCH_NUMBERS = 2**27  # in all the envs' states and actions together
 RewardFunction = Callable[[dict[str, Any]], float]
 
 
-class Batch(NamedTuple):
-    """The arrays of E networks, each with a leading dimension E."""
-
-    state: State
-    actions: Array
-    observations: Array
-    results: Array  # [E, 6] the totals, then the reward
-    potential_j: Array
-
-
-class Shard(NamedTuple):
-    """The envs that one thread starts on, with its scratch space."""
-
-    start: int
-    stop: int
-    net: Network
-    scales: Scales
-    reward: Reward
-    batch: Batch
-    control: Control
-    outcome: Outcome
-    work: Workspace
-
-
 class Simulator:
-    """`size` copies of a scenario, split into `shards` that can step at the same time."""
+    """`size` copies of a scenario, split into `shards` that can step at the same time.
+
+    If each reset brings a new network, every copy is a shard of its own.
+    """
 
     def __init__(
         self,
@@ -61,53 +62,107 @@ class Simulator:
         reward: str | RewardFunction,
         backlog_weight: float | None,
         shards: int = 1,
+        drop_weight: float = 0.0,
     ) -> None:
         size = check_count("num_envs", size, 1, MAX_ENVS)
-        self.net = net = build_network(scenario)
+        self.scenario, world = scenario, first_world(scenario)
+        self.net = net = world.net
+        if net.link_room and min(shards, size) > 1:
+            raise InputError("threads: a scenario with a network_generator takes only one")
         prices = base_prices(net)
         self.observations, self.actions = Observations(net, prices, observation), Actions(net)
-        each = self.observations.fields.size + self.actions.fields.size
-        numbers = size * (each + 2 * len(net.energy_fading.known))
-        if numbers > MAX_BATCH_NUMBERS:
-            raise InputError(
-                f"num_envs: {size:,} copies of this network hold {numbers:,} numbers, "
-                f"over the limit of {MAX_BATCH_NUMBERS:,}"
-            )
+        _check_size(size, self.observations.fields.size + self.actions.fields.size, net)
         self.reward_function = reward if callable(reward) else None
-        if self.reward_function and backlog_weight is not None:
-            raise InputError("backlog_weight has no effect on a reward function of your own")
-        built_in = make_reward(net, prices, "cost" if callable(reward) else reward, backlog_weight)
+        if self.reward_function and (backlog_weight is not None or drop_weight):
+            weight = "drop_weight" if backlog_weight is None else "backlog_weight"
+            raise InputError(f"{weight} has no effect on a reward function of your own")
+        self._reward = "cost" if callable(reward) else reward, backlog_weight, drop_weight
         self.batch = Batch(
             state=new_state(net, size),
             actions=np.zeros((size, self.actions.fields.size), np.float32),
             observations=np.zeros((size, self.observations.fields.size), np.float32),
             results=np.zeros((size, len(TOTALS) + 1)),
             potential_j=np.zeros(size),
+            stream_bits=np.zeros((size, len(STREAM_FLOWS), len(net.traffic.sink))),
+            node_flows=np.zeros((size, len(NODE_FLOWS), net.radio.nodes)),
         )
-        shards = min(shards, size)
-        shared = net, self.observations.scales, built_in, self.batch
-        self.shards = [
-            Bundle(
-                Shard(
-                    i * size // shards,
-                    (i + 1) * size // shards,
-                    *shared,
-                    new_control(net),
-                    new_outcome(net),
-                    new_workspace(net),
-                ),
-                Shard,
-            )
-            for i in range(shards)
-        ]
+        count = size if net.link_room else min(shards, size)
+        built_in = make_reward(net, prices, *self._reward)
+        edges = [i * size // count for i in range(count + 1)]
+        self.shards = [self._shard(*span, net, built_in) for span in pairwise(edges)]
+        self.sites, self.worlds = [scenario] * size, [world] * size
+        self.recorder: Recorder | None = None
+        self._feeds: dict[int, Feed] = {}
+        self._due = np.full(size, NEVER, np.uint64)
+        self.slots_to_refill = NEVER  # Each step counts this down; below 0 it calls `refill`.
+
+    def start(
+        self, env: int, generator: np.random.Generator, options: Mapping[str, Any] | None
+    ) -> None:
+        """Start an episode in one env, on the generator's next numbers, as the `options` ask."""
+        key, net = draw_key(generator), self.net
+        if net.link_room:
+            site = site_scenario(self.scenario, pick_site(generator, options))
+            told = map_of(self.scenario, site)
+            world = site_world(self.scenario, site, told)
+            net = world.net
+        levels = starting_levels(net, options)
+        if net.link_room:
+            built_in = make_reward(net, base_prices(build_network(told)), *self._reward)
+            self.sites[env], self.worlds[env] = site, world
+            self.shards[env] = self._shard(env, env + 1, net, built_in)
+            self.batch.state.data_gain[env] = self.batch.state.blocked[env] = 0
+            write_map(net, told, self.observations.fields.split(self.batch.observations[env]))
+        self.reset(env, key, *levels)
 
     def reset(self, env: int, key: np.uint64, queues_bits: Array, batteries_j: Array) -> None:
-        """Start an episode in one env."""
-        self.batch.state.queues_bits[env] = queues_bits
-        self.batch.state.batteries_j[env] = batteries_j
-        self.batch.results[env] = 0.0
-        self.batch.results[env, TOTALS.index("backlog_bits")] = queues_bits.sum()
-        _reset(self.shards[0].handle, int(env), key)
+        """Start an episode in one env, on the network that it has."""
+        batch, (net, supplies) = self.batch, self.worlds[env]
+        if supplies:
+            feed = Feed(supplies, key)
+            feed.refill(self.state_of(env), -1)
+            self._feeds[env], self._due[env], self.slots_to_refill = feed, feed.due, 0
+        batch.state.queues_bits[env], batch.state.batteries_j[env] = queues_bits, batteries_j
+        batch.results[env] = batch.stream_bits[env] = batch.node_flows[env] = 0.0
+        batch.results[env, TOTALS.index("backlog_bits")] = queues_bits.sum()
+        reset_env(self.shards[env if net.link_room else 0].handle, int(env), key)
+        if self.recorder:
+            self.recorder.restart(env, net, queues_bits)
+
+    def refill(self) -> None:
+        """Have the models and traces supply what the next slot needs."""
+        slots = self.batch.state.clock[:, SLOT]
+        for env in np.flatnonzero(self._due <= slots).tolist():
+            self._feeds[env].refill(self.state_of(env), int(slots[env]))
+            self._due[env] = self._feeds[env].due
+        self.slots_to_refill = int((self._due - slots).min()) - 1
+
+    def state_of(self, env: int) -> State:
+        """Views of one env's arrays."""
+        return State(*(part[env] for part in self.batch.state))
+
+    def record(self) -> None:
+        """Open a ledger for each env, now and at each reset."""
+        self.recorder = Recorder([world.net for world in self.worlds], self.batch.state.queues_bits)
+
+    def ledgers(self) -> list[Ledger]:
+        """Each env's ledger."""
+        if self.recorder is None:
+            raise InputError("nothing is recorded: pass details=True, or call record() first")
+        return self.recorder.ledgers
+
+    def details(self) -> dict[str, Array]:
+        """The last slot by stream and by node. The `cost` is the backlog in seconds of arrivals."""
+        batch, worlds = self.batch, self.worlds if self.net.link_room else self.worlds[:1]
+        rate_bps = np.array([net.traffic.mean_bits.sum() / net.slot_s for net, _ in worlds])
+        cost = batch.results[:, TOTALS.index("backlog_bits")] / rate_bps
+        return detailed_info(batch.stream_bits, batch.node_flows, cost)
+
+    def _shard(self, start: int, stop: int, net: Network, reward: Reward) -> Bundle[Shard]:
+        scratch = new_control(net), new_outcome(net), new_workspace(net)
+        return Bundle(
+            Shard(start, stop, net, self.observations.scales, reward, self.batch, *scratch), Shard
+        )
 
     def users_reward(self, env: int) -> float:
         """What the user's reward function makes of an env's last slot."""
@@ -118,64 +173,12 @@ class Simulator:
         return float(self.reward_function(slot))
 
 
-@entry
-def step_shard(handle: Any) -> bool:
-    """Play one slot in each env of a shard. If any action is not finite, touch nothing."""
-    return _step(handle.contents)
-
-
-@entry
-def _reset(handle: Any, env: int, key: np.uint64) -> None:
-    shard = handle.contents
-    state = _state_of(shard.batch.state, env)
-    restart(shard.net, state, key, shard.work)
-    shard.batch.potential_j[env] = potential_j(shard.reward, state.queues_bits, state.batteries_j)
-    write_observation(shard.scales, state, shard.batch.observations[env])
-
-
-@kernel
-def _step(shard: Shard) -> bool:
-    if not finite(shard.batch.actions[shard.start : shard.stop]):
-        return False
-    step_envs(shard, shard.start, shard.stop)
-    return True
-
-
-@kernel
-def step_envs(shard: Shard, start: int, stop: int) -> None:
-    """Play one slot in these envs, with the shard's scratch space."""
-    net, batch, totals = shard.net, shard.batch, shard.outcome.totals
-    for env in range(start, stop):
-        state = _state_of(batch.state, env)
-        read_action(net, state, batch.actions[env], shard.control, shard.work)
-        play_slot(net, state, shard.control, shard.outcome, shard.work)
-        write_observation(shard.scales, state, batch.observations[env])
-        potential = potential_j(shard.reward, state.queues_bits, state.batteries_j)
-        for i in range(len(totals)):
-            batch.results[env, i] = totals[i]
-        change_j = potential - batch.potential_j[env]
-        batch.results[env, len(totals)] = slot_reward(shard.reward, totals, change_j)
-        batch.potential_j[env] = potential
-
-
-@kernel
-def finite(actions: Array) -> bool:
-    """Whether every number in a batch of actions is finite."""
-    faults = 0
-    for env in range(actions.shape[0]):
-        for i in range(actions.shape[1]):
-            faults += not abs(actions[env, i]) < np.float32(np.inf)
-    return faults == 0
-
-
-@inlined
-def _state_of(states: State, env: int) -> State:
-    return State(
-        states.queues_bits[env],
-        states.batteries_j[env],
-        states.data_gain[env],
-        states.energy_channel[env],
-        states.arrived_bits[env],
-        states.harvested_j[env],
-        states.clock[env],
-    )
+def _check_size(envs: int, spaces: int, net: Network) -> None:
+    state = new_state(net, 0)
+    channels = state.energy_channel, state.data_memory, state.energy_memory, *state[-3:]
+    numbers = envs * (spaces + 2 * sum(math.prod(part.shape[1:]) for part in channels))
+    if numbers > MAX_BATCH_NUMBERS:
+        raise InputError(
+            f"num_envs: {envs:,} copies of this network hold {numbers:,} numbers, "
+            f"over the limit of {MAX_BATCH_NUMBERS:,}"
+        )

@@ -4,13 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from wpcn_gym.envs.simulator import RewardFunction, Simulator, step_shard
-from wpcn_gym.network.buffers import draw_key, starting_levels
+from wpcn_gym.envs.arguments import or_as_dict
+from wpcn_gym.envs.ledger import Ledger, ledger_figures
+from wpcn_gym.envs.released import rebuilt
+from wpcn_gym.envs.simulator import RewardFunction, Simulator
+from wpcn_gym.envs.stepping import step_shard
+from wpcn_gym.network.buffers import check_options
 from wpcn_gym.physics.types import SLOT, TOTALS, Array, Control, Outcome
-from wpcn_gym.runtime.errors import InputError, unknown
+from wpcn_gym.runtime.errors import InputError, choose
 from wpcn_gym.scenario.keys import Scenario
 from wpcn_gym.scenario.presets import ScenarioLike, load_scenario
-from wpcn_gym.spaces.action import NOT_FINITE
+from wpcn_gym.spaces.action import NOT_FINITE, Actions
 
 if TYPE_CHECKING:
     from wpcn_gym.rendering.viewer import Viewer
@@ -24,17 +28,22 @@ class WPCNEnv(gym.Env[Array, Array]):
     (arXiv:1905.05958).
 
     Args:
-        scenario: A preset's name, the path of a TOML file, or a `Scenario`.
+        scenario: A preset's name, the path of a TOML file, or a `Scenario`. A dict stands
+            for all the arguments.
         observation: "full", or "compact" for one gain per node in place of its M channels.
         reward: "priced", "cost", "drift", or a function of a dict that holds the slot's `info`,
             `queues_bits` and `batteries_j`.
         backlog_weight: Joules per queued bit per slot; for "drift", the paper's 1/V.
+        drop_weight: Joules per dropped bit.
+        details: Whether `info` also gives each slot by stream and by node, and a `cost` for
+            constrained RL. It switches on `figures` too.
         render_mode: None, "rgb_array" or "human".
         **keys: Any scenario key.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
 
+    @or_as_dict
     def __init__(
         self,
         scenario: ScenarioLike = "paper",
@@ -42,14 +51,21 @@ class WPCNEnv(gym.Env[Array, Array]):
         observation: str = "full",
         reward: str | RewardFunction = "priced",
         backlog_weight: float | None = None,
+        drop_weight: float = 0.0,
+        details: bool = False,
         render_mode: str | None = None,
         **keys: Any,
     ) -> None:
-        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
-            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        if render_mode is not None:
+            render_mode = choose("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._scenario = load_scenario(scenario, **keys)
-        self._simulator = Simulator(self._scenario, 1, observation, reward, backlog_weight)
+        self._simulator = Simulator(
+            self._scenario, 1, observation, reward, backlog_weight, 1, drop_weight
+        )
+        self._details = bool(details)
+        if details:
+            self.record()
         self.network = self._simulator.net
         self.observations, self.actions = self._simulator.observations, self._simulator.actions
         self.observation_space, self.action_space = self.observations.space, self.actions.space
@@ -60,6 +76,24 @@ class WPCNEnv(gym.Env[Array, Array]):
     def scenario(self) -> Scenario:
         """The settings in force. They cannot change: make a new env instead."""
         return self._scenario
+
+    @property
+    def site(self) -> Scenario:
+        """This episode's network, with nothing hidden. Without a generator it is `scenario`."""
+        return self._simulator.sites[0]
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """The account since `record` or the last reset, as a list of one."""
+        return self._simulator.ledgers()
+
+    def record(self) -> None:
+        """Keep account for `figures`, afresh from now and from each reset."""
+        self._simulator.record()
+
+    def figures(self, deadline_s: float | None = None) -> dict[str, Any]:
+        """Delays, lateness, fairness, and each stream's and node's figures, from `ledgers`."""
+        return ledger_figures(self.ledgers, deadline_s)
 
     @property
     def queues_bits(self) -> Array:
@@ -84,18 +118,24 @@ class WPCNEnv(gym.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start from empty, or from `options["queues_bits"]` and `options["batteries_j"]`."""
-        levels = starting_levels(self.network, options)
+        """Start from empty, or from `options["queues_bits"]` and `options["batteries_j"]`.
+
+        With a `network_generator`, `options["site"]` picks the network by its number.
+        """
+        check_options(self.network, options)
         super().reset(seed=seed)
-        self._simulator.reset(0, draw_key(self.np_random), *levels)
+        self._simulator.start(0, self.np_random, options)
         shard = self._simulator.shards[0].contents
+        if shard.net.link_room:
+            self.network, self.actions = shard.net, Actions(shard.net)
+            self.close()  # The picture is of the last network.
         for part in (*shard.control, *shard.outcome):
             part.fill(0)
         self._started = True
         if self.render_mode == "human":
             self.render()
         info = dict(zip(TOTALS, shard.batch.results[0].tolist(), strict=False))
-        return shard.batch.observations[0].copy(), info
+        return shard.batch.observations[0].copy(), self._detailed(info)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Play one slot. Finite actions are clipped; others are refused and change nothing."""
@@ -103,6 +143,9 @@ class WPCNEnv(gym.Env[Array, Array]):
             raise gym.error.ResetNeeded("call reset() before step()")
         simulator, batch = self._simulator, self._simulator.batch
         batch.actions[0] = self.actions.checked(action)
+        simulator.slots_to_refill -= 1
+        if simulator.slots_to_refill < 0:
+            simulator.refill()
         if not step_shard(simulator.shards[0].handle):
             raise InputError(NOT_FINITE)
         ((energy, backlog, arrived, delivered, dropped, reward),) = batch.results.tolist()
@@ -113,6 +156,9 @@ class WPCNEnv(gym.Env[Array, Array]):
             "delivered_bits": delivered,
             "dropped_bits": dropped,
         }
+        if simulator.recorder:
+            simulator.recorder.add(batch.stream_bits, batch.node_flows)
+            info = self._detailed(info)
         if simulator.reward_function:
             reward = simulator.users_reward(0)
         if self.render_mode == "human":
@@ -127,10 +173,10 @@ class WPCNEnv(gym.Env[Array, Array]):
         if self._viewer is None:
             from wpcn_gym.rendering.viewer import Viewer
 
-            self._viewer = Viewer(self.scenario, self.render_mode, self.metadata["render_fps"])
-        slot = int(self._simulator.batch.state.clock[0, SLOT])
+            self._viewer = Viewer(self.site, self.render_mode, self.metadata["render_fps"])
+        state, last = self._simulator.state_of(0), (self.last_control, self.last_outcome)
         return self._viewer.draw(
-            slot, self.queues_bits, self.batteries_j, self.last_control, self.last_outcome
+            int(state.clock[SLOT]), state.queues_bits, state.batteries_j, *last, state.blocked
         )
 
     def close(self) -> None:
@@ -141,3 +187,16 @@ class WPCNEnv(gym.Env[Array, Array]):
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"_details": False} | state)
+        simulator = rebuilt(self._simulator, self._scenario)
+        if simulator is not self._simulator:
+            self._simulator, self.network = simulator, simulator.net
+            self.observations, self.actions = simulator.observations, simulator.actions
+
+    def _detailed(self, info: dict[str, Any]) -> dict[str, Any]:
+        if not self._details:
+            return info
+        details = {key: value[0] for key, value in self._simulator.details().items()}
+        return info | details | {"cost": float(details["cost"])}

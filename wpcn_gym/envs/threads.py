@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from wpcn_gym.envs.simulator import Shard, Simulator, finite, step_envs
+from wpcn_gym.envs.simulator import Simulator
+from wpcn_gym.envs.stepping import Shard, finite, step_envs, step_shard
 from wpcn_gym.network.buffers import CACHE_LINE_BYTES
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, fetch_add, inlined, kernel
@@ -43,6 +44,14 @@ class StepThreads:
             actions = np.array(actions, np.float32, order="C")
         if not _all_finite(actions):
             raise InputError(NOT_FINITE)
+        self._simulator.slots_to_refill -= 1
+        if self._simulator.slots_to_refill < 0:
+            self._simulator.refill()
+        if self._simulator.net.link_room:  # No shard can help another, whose network differs.
+            batch.actions[:] = actions
+            for shard in shards:
+                step_shard(shard.handle)
+            return batch.observations.copy(), batch.results.T.copy()
         observations = np.empty(batch.observations.shape, np.float32)
         results = np.empty(batch.results.shape[::-1])
         # Each step has its own claims, so a helper that comes too late finds nothing to do.

@@ -9,11 +9,15 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from wpcn_gym.envs.arguments import or_as_dict
+from wpcn_gym.envs.ledger import Ledger, ledger_figures
+from wpcn_gym.envs.released import rebuilt
 from wpcn_gym.envs.simulator import RewardFunction, Simulator
 from wpcn_gym.envs.threads import StepThreads
-from wpcn_gym.network.buffers import draw_key, starting_levels
+from wpcn_gym.network.buffers import check_options
 from wpcn_gym.physics.types import TOTALS, Array
 from wpcn_gym.runtime.errors import InputError, check_count
+from wpcn_gym.scenario.keys import Scenario
 from wpcn_gym.scenario.presets import ScenarioLike, load_scenario
 
 
@@ -26,6 +30,7 @@ class WPCNVectorEnv(VectorEnv):
 
     metadata: dict[str, Any] = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
 
+    @or_as_dict
     def __init__(
         self,
         num_envs: int = 1,
@@ -37,6 +42,8 @@ class WPCNVectorEnv(VectorEnv):
         observation: str = "full",
         reward: str | RewardFunction = "priced",
         backlog_weight: float | None = None,
+        drop_weight: float = 0.0,
+        details: bool = False,
         render_mode: None = None,
         **keys: Any,
     ) -> None:
@@ -45,8 +52,11 @@ class WPCNVectorEnv(VectorEnv):
         self.scenario = load_scenario(scenario, **keys)
         threads = check_count("threads", threads, 1, 1024)
         self._simulator = Simulator(
-            self.scenario, num_envs, observation, reward, backlog_weight, threads
+            self.scenario, num_envs, observation, reward, backlog_weight, threads, drop_weight
         )
+        self._details = bool(details)
+        if details:
+            self.record()
         self.num_envs, self.network = num_envs, self._simulator.net
         endless = max_episode_steps in (None, -1)
         self._limit = np.inf if endless else check_count("max_episode_steps", max_episode_steps)
@@ -59,8 +69,25 @@ class WPCNVectorEnv(VectorEnv):
         self.elapsed_slots = np.zeros(num_envs, np.int64)
         self._ended = np.zeros(num_envs, bool)
         self._generators: dict[int, np.random.Generator] = {}
-        self._empty = starting_levels(self.network, None)
         self._threads = StepThreads(self._simulator)
+
+    @property
+    def sites(self) -> list[Scenario]:
+        """Each copy's network in this episode, with nothing hidden."""
+        return list(self._simulator.sites)
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """Each copy's account since `record` or its last reset."""
+        return self._simulator.ledgers()
+
+    def record(self) -> None:
+        """Keep account for `figures`, afresh from now and from each reset."""
+        self._simulator.record()
+
+    def figures(self, deadline_s: float | None = None) -> dict[str, Any]:
+        """As `WPCNEnv.figures`, over all the copies together."""
+        return ledger_figures(self.ledgers, deadline_s)
 
     @property
     def queues_bits(self) -> Array:
@@ -81,7 +108,7 @@ class WPCNVectorEnv(VectorEnv):
         """Reset every copy, or those in `options["reset_mask"]`; other options as in `WPCNEnv`."""
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs)), bool)
-        levels = starting_levels(self.network, options)
+        check_options(self.network, options)
         if seed is None or isinstance(seed, int | np.integer):
             super().reset(seed=None if seed is None else int(seed))
             seed = [None if seed is None else int(seed) + i for i in range(self.num_envs)]
@@ -90,8 +117,8 @@ class WPCNVectorEnv(VectorEnv):
         for env in np.flatnonzero(mask).tolist():
             if (own := seed[env]) is not None or env not in self._generators:
                 self._generators[env] = np_random(None if own is None else int(own))[0]
-        self._restart(mask, levels)
-        return self._simulator.batch.observations.copy(), _infos(self._results(), mask)
+        self._restart(mask, options)
+        return self._simulator.batch.observations.copy(), self._infos(self._results(), mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one slot in every copy. One action that is not finite refuses them all."""
@@ -100,12 +127,14 @@ class WPCNVectorEnv(VectorEnv):
             raise gym.error.ResetNeeded("call reset() before step()")
         observations, results = self._threads.step(self.actions.checked(actions, self.num_envs))
         self.elapsed_slots += 1
+        if simulator.recorder:
+            simulator.recorder.add(simulator.batch.stream_bits, simulator.batch.node_flows)
         rewards = results[-1]
         if simulator.reward_function:
             rewards[:] = [simulator.users_reward(env) for env in range(self.num_envs)]
         if mode == AutoresetMode.NEXT_STEP and np.count_nonzero(self._ended):
             rewards[self._ended] = 0.0
-            self._restart(self._ended, self._empty)
+            self._restart(self._ended)
             observations, results = simulator.batch.observations.copy(), self._results()
         truncated = self.elapsed_slots >= self._limit
         self._ended = truncated.copy()
@@ -114,28 +143,46 @@ class WPCNVectorEnv(VectorEnv):
             last = np.full(self.num_envs, None, object)
             for env in np.flatnonzero(truncated):
                 last[env] = simulator.batch.observations[env].copy()
-            final = {"final_obs": last, "final_info": _infos(results, truncated)}
+            final = {"final_obs": last, "final_info": self._infos(results, truncated)}
             final |= {f"_{key}": truncated.copy() for key in final}
-            self._restart(truncated, self._empty)
+            self._restart(truncated)
             observations[truncated] = simulator.batch.observations[truncated]
             results = self._results()
         terminated = np.zeros(self.num_envs, bool)
-        return observations, rewards, terminated, truncated, _infos(results, ~terminated) | final
+        return (
+            observations,
+            rewards,
+            terminated,
+            truncated,
+            self._infos(results, ~terminated) | final,
+        )
 
     def close_extras(self, **kwargs: Any) -> None:
         """Stop the threads."""
         self._threads.close()
 
-    def _restart(self, mask: Array, levels: tuple[Array, Array]) -> None:
+    def _restart(self, mask: Array, options: dict[str, Any] | None = None) -> None:
         for env in np.flatnonzero(mask).tolist():
-            self._simulator.reset(env, draw_key(self._generators[env]), *levels)
+            self._simulator.start(env, self._generators[env], options)
         self.elapsed_slots[mask] = 0
         self._ended = self._ended & ~mask
 
     def _results(self) -> Array:
         return self._simulator.batch.results.T.copy()
 
+    def _infos(self, results: Array, mask: Array) -> dict[str, Any]:
+        infos = {key: results[i] for i, key in enumerate(TOTALS)}
+        if self._details:
+            infos |= self._simulator.details()
+        return infos | {f"_{key}": mask.copy() for key in infos}
 
-def _infos(results: Array, mask: Array) -> dict[str, Any]:
-    infos = {key: results[i] for i, key in enumerate(TOTALS)}
-    return infos | {f"_{key}": mask.copy() for key in TOTALS}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"_details": False} | state)
+        simulator = rebuilt(self._simulator, self.scenario)
+        if simulator is not self._simulator:
+            self._simulator, self.network, self._threads = (
+                simulator,
+                simulator.net,
+                StepThreads(simulator),
+            )
+            self.observations, self.actions = simulator.observations, simulator.actions

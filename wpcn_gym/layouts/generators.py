@@ -7,7 +7,8 @@ import numpy as np
 
 from wpcn_gym.layouts.topology import Points, distances_m, from_positions, joining_ranges_m
 from wpcn_gym.runtime.errors import check_count, check_number
-from wpcn_gym.scenario.keys import MAX_NODES, Scenario
+from wpcn_gym.scenario.keys import Scenario
+from wpcn_gym.scenario.limits import MAX_NODES
 
 # In mean spacings, 1/√density. N discs of radius under 0.62 cannot cover a square of area N, so
 # there is always room for one more node.

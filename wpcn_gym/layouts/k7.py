@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from wpcn_gym.runtime.errors import InputError, check_number
 from wpcn_gym.runtime.files import PathLike, read_start, read_text
-from wpcn_gym.scenario.keys import MAX_LINKS, MAX_NODES
+from wpcn_gym.scenario.limits import MAX_LINKS, MAX_NODES
 from wpcn_gym.tables.broken_cells import ERROR_VALUE
 from wpcn_gym.tables.numerals import parse_number
 from wpcn_gym.tables.rows import COMMENT_MARK, MAX_LINE_LENGTH, clean_cell

@@ -11,7 +11,7 @@ from wpcn_gym.layouts.headings import names_both_axes
 from wpcn_gym.layouts.topology import MAX_COORDINATE_M, Points
 from wpcn_gym.runtime.errors import InputError, unknown
 from wpcn_gym.runtime.files import PathLike, decode_text, read_bytes
-from wpcn_gym.scenario.keys import MAX_NODES
+from wpcn_gym.scenario.limits import MAX_NODES
 from wpcn_gym.tables.numerals import parse_number, proven_marks
 from wpcn_gym.tables.rows import Row, refuse_broken_cells, text_rows
 from wpcn_gym.tables.workbook import is_workbook, workbook_rows

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wpcn_gym.runtime.errors import InputError, check_count, check_number, unknown
-from wpcn_gym.scenario.keys import MAX_ACCESS_POINTS, MAX_LINKS, MAX_NODES, MAX_STREAMS, Scenario
+from wpcn_gym.scenario.keys import Scenario
+from wpcn_gym.scenario.limits import MAX_ACCESS_POINTS, MAX_LINKS, MAX_NODES, MAX_STREAMS
 
 INDOOR_PATH_LOSS_EXPONENT = 2.5
 MAX_COORDINATE_M = 1e7

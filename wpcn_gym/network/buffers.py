@@ -6,33 +6,55 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from wpcn_gym.models.blocks import block_slots
+from wpcn_gym.physics.arrivals import SUPPLIED
+from wpcn_gym.physics.channels import HISTORY
 from wpcn_gym.physics.types import (
+    NODE_FLOWS,
+    STREAM_FLOWS,
     TOTALS,
     Array,
     Control,
     EigenSpace,
+    Fading,
     Network,
     Outcome,
     State,
     Workspace,
 )
-from wpcn_gym.runtime.errors import InputError, unknown
+from wpcn_gym.runtime.errors import InputError, check_count, unknown
 
-RESET_OPTIONS = ("queues_bits", "batteries_j")
+RESET_OPTIONS = ("queues_bits", "batteries_j", "site")
 CACHE_LINE_BYTES = 128  # or two of 64, which processors fetch together
 
 
 def new_state(net: Network, *batch: int) -> State:
     """An empty network, with `batch` as leading dimensions."""
     nodes, streams = net.radio.nodes, len(net.traffic.source)
+    data, energy = net.data_fading, net.energy_fading
+    gains, entries = max(len(data.known), net.link_room), len(energy.known)
+
+    def memory(fading: Fading, size: int) -> Array:
+        rows = HISTORY + fading.delay_slots + 1 if fading.remembers or net.link_room else 0
+        return np.zeros((*batch, rows, size), np.complex64)
+
+    def ring(supplied: bool, size: int, kind: DTypeLike) -> Array:
+        return np.zeros((*batch, supplied * block_slots(size), size), kind)
+
     return State(
         queues_bits=np.zeros((*batch, nodes, streams)),
         batteries_j=np.zeros((*batch, nodes)),
-        data_gain=np.zeros((*batch, len(net.data_fading.known)), np.float32),
-        energy_channel=np.zeros((*batch, len(net.energy_fading.known)), np.complex64),
+        data_gain=np.zeros((*batch, gains), np.float32),
+        energy_channel=np.zeros((*batch, entries), np.complex64),
         arrived_bits=np.zeros((*batch, streams)),
         harvested_j=np.zeros((*batch, nodes)),
         clock=np.zeros((*batch, 2), np.uint64),
+        data_memory=memory(data, gains),
+        energy_memory=memory(energy, entries),
+        blocked=np.zeros((*batch, net.charger.path_gain.size + gains), bool),
+        data_block=ring(data.supplied, gains, np.complex64),
+        energy_block=ring(energy.supplied, entries, np.complex64),
+        arrival_block=ring(net.traffic.kind == SUPPLIED, streams, float),
     )
 
 
@@ -47,13 +69,15 @@ def new_control(net: Network) -> Control:
         charge_limit_j=_apart(nodes),
         link_power_w=_apart(len(net.radio.tx)),
         link_stream=_apart(len(net.radio.tx), np.int64),
+        link_rate_bps=_apart(len(net.radio.tx)),
     )
 
 
 def new_outcome(net: Network) -> Outcome:
     """The record of a slot in which nothing happened."""
-    sizes = len(TOTALS), len(net.radio.tx), net.radio.nodes, net.radio.nodes
-    return Outcome(*(_apart(size) for size in sizes))
+    flows = len(STREAM_FLOWS), len(net.traffic.sink)
+    sizes = len(TOTALS), len(net.radio.tx), *[net.radio.nodes] * len(NODE_FLOWS)
+    return Outcome._make([*map(_apart, sizes), _apart(flows)])
 
 
 def new_workspace(net: Network) -> Workspace:
@@ -89,16 +113,34 @@ def draw_key(generator: np.random.Generator) -> np.uint64:
     return generator.integers(2**64, dtype=np.uint64)
 
 
+def check_options(net: Network, options: Mapping[str, Any] | None) -> None:
+    """Refuse wrong reset options, before anything changes. A site's sinks are not known yet."""
+    if options and net.link_room and np.ndim(options.get("queues_bits", 0.0)):
+        _levels(
+            options,
+            "queues_bits",
+            (net.radio.nodes, len(net.traffic.sink)),
+            net.storage.buffer_bits,
+        )
+        options = {**options, "queues_bits": 0.0}
+    if options:
+        starting_levels(net, options)
+
+
 def starting_levels(net: Network, options: Mapping[str, Any] | None) -> tuple[Array, Array]:
     """The queues [N, S] and batteries [N] that `reset(options=...)` asks for, checked.
 
     A single number for the queues fills every queue but the sinks' own.
     """
     nodes, streams = net.radio.nodes, len(net.traffic.source)
-    options = options or {}
+    if not options:
+        return np.zeros((nodes, streams)), np.zeros(nodes)
     for key in options:
         if key not in RESET_OPTIONS:
             raise unknown("reset option", key, RESET_OPTIONS)
+    if "site" in options and not net.link_room:
+        raise InputError("the reset option site needs a scenario with a network_generator")
+    check_count("site", options.get("site", 0), 0, 2**63)
     queues = _levels(options, "queues_bits", (nodes, streams), net.storage.buffer_bits)
     sinks = net.traffic.sink, np.arange(streams)
     if np.ndim(options.get("queues_bits", 0.0)) and queues[sinks].any():

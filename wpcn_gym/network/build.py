@@ -1,101 +1,108 @@
 """From a `Scenario` to the arrays that the physics works on."""
 
 import math
-from functools import lru_cache
+import warnings
 from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wpcn_gym.models.blocks import Supply
+from wpcn_gym.models.harvesters import harvester_of
+from wpcn_gym.network.fading import fading_of, sample_slots
+from wpcn_gym.network.gains import line_of_sight, mean_gains
+from wpcn_gym.network.supplies import arrival_supply, channel_supplies
 from wpcn_gym.physics import arrivals
-from wpcn_gym.physics.harvester import best_efficiency, harvester_of, watts
-from wpcn_gym.physics.rates import rate_bps
-from wpcn_gym.physics.types import Array, Charger, Fading, Network, Radio, Storage, Traffic
+from wpcn_gym.physics.harvester import best_efficiency, watts
+from wpcn_gym.physics.rates import drawn_w, rate_bps
+from wpcn_gym.physics.types import Array, Charger, Network, Radio, Storage, Traffic
+from wpcn_gym.runtime.compiled import entry
+from wpcn_gym.scenario.caching import scenario_cache
 from wpcn_gym.scenario.keys import Scenario
 
-LIGHT_M_PER_S = 299_792_458.0
-CLIPPED_PROBABILITY = 1e-9
+
+class World(NamedTuple):
+    """A network, and whatever supplies its channels and arrivals from outside the kernels."""
+
+    net: Network
+    supplies: tuple[Supply, ...]
 
 
-@lru_cache(maxsize=16)
 def build_network(scenario: Scenario) -> Network:
     """The scenario's derived arrays. They are shared between callers: do not write to them."""
-    nodes, access_points = positions_m(scenario)
-    tx, rx = (np.array(scenario.links) - 1).T.copy()
-    source, sink = (np.array(scenario.streams) - 1).T.copy()
+    return build_world(scenario).net
 
-    data_gain = path_gain(scenario, nodes[rx] - nodes[tx])
-    if scenario.interference == "sinr":
-        data_gain = np.append(data_gain, path_gain(scenario, nodes[:, None] - nodes))
-    offsets = nodes - access_points[:, None]
-    energy_gain = path_gain(scenario, offsets)
-    cosine = offsets[..., 0] / np.maximum(np.linalg.norm(offsets, axis=-1), 1e-12)
-    energy_fading = _fading(
-        scenario,
-        steering(cosine, scenario.antennas).ravel(),
-        np.repeat(energy_gain, scenario.antennas),
-        scenario.energy_pilot_j,
+
+@scenario_cache(16)
+def build_world(scenario: Scenario) -> World:
+    """`build_network`, with the supplies."""
+    tx, rx = (np.array(scenario.links) - 1).T.copy()
+    gains = mean_gains(scenario)
+    data, energy = channel_supplies(scenario, gains)
+    arrival = arrival_supply(scenario)
+    data_fading = fading_of(
+        scenario, np.ones(len(gains.data)), gains.data, scenario.data_pilot_j, data
     )
-    best_gain = scenario.antennas * energy_fading.cap * energy_gain.sum(axis=0)
+    energy_fading = fading_of(
+        scenario,
+        line_of_sight(scenario).ravel(),
+        np.repeat(gains.energy, scenario.antennas),
+        scenario.energy_pilot_j,
+        energy,
+    )
+    best_gain = scenario.antennas * energy_fading.cap * gains.energy.sum(axis=0)
     most_received_w = scenario.ap_power_w * best_gain
 
     blocklength = scenario.blocklength or math.inf
-    return Network(
+    net = Network(
         slot_s=scenario.slot_s,
         antennas=scenario.antennas,
         radio=Radio(
             tx=tx,
             rx=rx,
-            snr_per_w=data_gain / (scenario.bandwidth_hz * watts(scenario.noise_dbm_per_hz)),
+            snr_per_w=gains.data / (scenario.bandwidth_hz * watts(scenario.noise_dbm_per_hz)),
             levels_w=np.array(scenario.power_levels_w),
             bandwidth_hz=scenario.bandwidth_hz,
             short_code_loss=-NormalDist().inv_cdf(scenario.block_error) / math.sqrt(blocklength),
             interferes=scenario.interference == "sinr",
-            nodes=len(nodes),
+            nodes=len(scenario.nodes),
+            fixed_rate=scenario.link_coding == "fixed",
+            amplifier_efficiency=scenario.amplifier_efficiency,
+            transmit_circuit_w=scenario.transmit_circuit_w,
+            receive_circuit_w=scenario.receive_circuit_w,
+            sleep_w=scenario.sleep_w,
         ),
-        charger=Charger(energy_gain, most_received_w, scenario.ap_power_w, harvester_of(scenario)),
-        traffic=Traffic(
-            source=source,
-            sink=sink,
-            mean_bits=np.array(scenario.rates_bps) * scenario.slot_s,
-            kind=arrivals.KINDS.index(scenario.arrivals),
-            burst_slots=scenario.burst_slots,
-        ),
+        charger=Charger(gains.energy, most_received_w, scenario.ap_power_w, harvester_of(scenario)),
+        traffic=_traffic(scenario, arrival),
         storage=Storage(
             buffer_bits=scenario.buffer_bits or math.inf,
             battery_j=scenario.battery_j or math.inf,
             drop_on_outage=scenario.outage == "drop",
+            leak_share=1 - (1 - scenario.battery_leak_per_s) ** scenario.slot_s,
         ),
-        data_fading=_fading(scenario, np.ones(len(data_gain)), data_gain, scenario.data_pilot_j),
+        data_fading=data_fading,
         energy_fading=energy_fading,
     )
-
-
-def positions_m(scenario: Scenario) -> tuple[Array, Array]:
-    """The scaled positions of the nodes [N, 3] and the access points [A, 3]."""
-    nodes, access_points = (
-        scenario.distance_scale * np.array([(*point, 0.0)[:3] for point in points])
-        for points in (scenario.nodes, scenario.access_points)
-    )
-    return nodes, access_points
-
-
-def path_gain(scenario: Scenario, offset_m: Array) -> Array:
-    """β = (c / 4πf)² · max(d, 1 m)^-exponent, for offsets [..., 3]."""
-    distance_m = np.maximum(np.linalg.norm(offset_m, axis=-1), 1.0)
-    at_one_metre = (LIGHT_M_PER_S / (4 * math.pi * scenario.carrier_hz)) ** 2
-    return at_one_metre * distance_m**-scenario.path_loss_exponent
-
-
-def steering(cosine: Array, antennas: int) -> Array:
-    """The line of sight [..., M] of a half-wavelength linear array along x."""
-    return np.exp(1j * math.pi * cosine[..., None] * np.arange(antennas))
+    capped = [s._replace(cap=f.cap) for s, f in ((data, data_fading), (energy, energy_fading)) if s]
+    return World(net, (*capped, *filter(None, [arrival])))
 
 
 def level_rates_bps(radio: Radio, gain: float) -> Array:
     """Each link's rate at each power level [L, levels], at a fading `gain` and on its own."""
-    snrs = gain * np.outer(radio.snr_per_w[: len(radio.tx)], radio.levels_w)
-    rates = [rate_bps(snr, radio.bandwidth_hz, radio.short_code_loss) for snr in snrs.flat]
-    return np.reshape(rates, snrs.shape)
+    return rates_bps(radio, gain * np.outer(radio.snr_per_w[: len(radio.tx)], radio.levels_w))
+
+
+def rates_bps(radio: Radio, snrs: Array) -> Array:
+    """The rate at each of these signal-to-noise ratios."""
+    rates = np.array(snrs, float, order="C")
+    _to_rates(rates.reshape(-1), radio.bandwidth_hz, radio.short_code_loss)
+    return rates
+
+
+def level_draws_w(radio: Radio) -> Array:
+    """What a sender takes from its battery at each power level."""
+    in_python: Any = getattr(drawn_w, "py_func", drawn_w)
+    return in_python(radio, radio.levels_w)
 
 
 def best_efficiencies(net: Network) -> Array:
@@ -104,23 +111,43 @@ def best_efficiencies(net: Network) -> Array:
     return np.array([best_efficiency(charger.harvester, p) for p in charger.most_received_w])
 
 
-def _fading(scenario: Scenario, line_of_sight: Array, gain: Array, pilot_j: float | None) -> Fading:
-    k = 10 ** (scenario.rician_k_db / 10)
-    if pilot_j is None:
-        error = np.zeros(len(gain))
+def _traffic(scenario: Scenario, supply: Supply | None) -> Traffic:
+    source, sink = (np.array(scenario.streams) - 1).T.copy()
+    mean_bits = np.array(scenario.rates_bps) * scenario.slot_s
+    if supply is None:
+        kind = arrivals.KINDS.index(scenario.arrivals)
+        peak_bits = mean_bits * (2.0, 1.0, scenario.burst_slots)[kind]
     else:
-        error = 1 / (gain * pilot_j / (watts(scenario.pilot_noise_dbm) * (k + 1)) + 1)
-    return Fading(
-        line_of_sight=(math.sqrt(k / (k + 1)) * line_of_sight).astype(np.complex64),
-        known=np.sqrt((1 - error) / (k + 1)).astype(np.float32),
-        hidden=np.sqrt(error / (k + 1)).astype(np.float32),
-        cap=_gain_cap(k),
-        perfect=pilot_j is None,
+        kind, (mean_bits, peak_bits) = arrivals.SUPPLIED, _mean_and_peak_bits(scenario, supply)
+    return Traffic(source, sink, mean_bits, kind, scenario.burst_slots, peak_bits)
+
+
+def _mean_and_peak_bits(scenario: Scenario, supply: Supply) -> tuple[Array, Array]:
+    """A user's model is taken at its word, unless a sample shows its mean to be another."""
+    stated = supply.argument
+    peaks = {
+        "periodic": stated * scenario.period_slots,
+        "on-off": stated / scenario.on_fraction,
+        "poisson": stated + 6 * (np.sqrt(stated * scenario.packet_bits) + scenario.packet_bits),
+    }
+    if supply.recorded is not None:
+        return stated, supply.recorded.max(axis=0)
+    if scenario.arrivals in peaks:
+        return stated, peaks[scenario.arrivals]
+    sample = supply.sample(sample_slots(len(stated)))
+    episodes = sample.reshape(32, -1, len(stated)).mean(axis=1)
+    mean, error = episodes.mean(axis=0), episodes.std(axis=0, ddof=1) / math.sqrt(len(episodes))
+    if (abs(mean - stated) <= 5 * error + 1e-3 * stated).all() or not mean.any():
+        return stated, np.maximum(sample.max(axis=0), stated)
+    warnings.warn(
+        f"{supply.title} brings {np.round(mean / scenario.slot_s, 3).tolist()} bit/s, not the "
+        "arrival_rate_bps; the baselines and the bound take what it brings",
+        stacklevel=2,
     )
+    return mean, sample.max(axis=0)
 
 
-def _gain_cap(k: float) -> float:
-    """The Rician power gain that is passed with CLIPPED_PROBABILITY."""
-    from scipy.special import chndtrix
-
-    return float(chndtrix(1 - CLIPPED_PROBABILITY, 2, 2 * k)) / (2 * (k + 1))
+@entry
+def _to_rates(snrs: Array, bandwidth_hz: float, short_code_loss: float) -> None:
+    for i in range(len(snrs)):
+        snrs[i] = rate_bps(snrs[i], bandwidth_hz, short_code_loss)

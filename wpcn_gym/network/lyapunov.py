@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_gym.network.build import level_rates_bps
+from wpcn_gym.network.build import level_draws_w, level_rates_bps
 from wpcn_gym.physics.arrivals import peak_bits
 from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.runtime.compiled import kernel
@@ -27,11 +27,13 @@ def lyapunov_constants(net: Network, alpha: float = 2.0) -> Constants:
     rates = level_rates_bps(radio, net.data_fading.cap)
     if not rates.any():
         raise InputError("no link carries any bits, even at its best fade and highest power")
-    steps = np.diff(rates, prepend=0.0) / np.diff(radio.levels_w, prepend=0.0)
+    draws_w = level_draws_w(radio)
+    steps = np.diff(rates, prepend=0.0) / np.diff(draws_w, prepend=0.0)
     steepest = float(steps.max())
     bits_per_j = 2 * steepest / (1 - 1 / alpha)
     most_bits = float(net.slot_s * rates.max() + peak_bits(net.traffic).max())
-    most_j = float(net.slot_s * max(radio.levels_w[-1], net.charger.most_received_w.max()))
+    most_w = max(draws_w[-1], radio.receive_circuit_w) + radio.sleep_w
+    most_j = float(net.slot_s * max(most_w, net.charger.most_received_w.max()))
     dummy_bits = max(most_j * (bits_per_j + alpha * steepest), most_bits)
     return Constants(steepest, bits_per_j, most_bits, most_j, dummy_bits)
 

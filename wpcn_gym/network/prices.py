@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_gym.network.build import best_efficiencies, level_rates_bps
+from wpcn_gym.network.build import best_efficiencies, level_draws_w, level_rates_bps
 from wpcn_gym.physics.types import Array, Network, Radio
 from wpcn_gym.runtime.compiled import kernel
 
@@ -18,6 +18,7 @@ class BasePrices(NamedTuple):
     next_link: Array  # [N, S] the first link of that route, or -1
     slot_bits: float  # a stream's mean arrivals in one slot
     slot_j: float  # what a node on the routes spends to send that many bits
+    listen_j_per_bit: Array = np.zeros(0)  # [L] what the receiver spends at that power level
 
 
 def base_prices(net: Network) -> BasePrices:
@@ -26,21 +27,34 @@ def base_prices(net: Network) -> BasePrices:
     A queue with no route to its sink gets its stream's highest price.
     """
     efficiency = np.maximum(best_efficiencies(net), 1e-6)
+    efficiency = efficiency * net.energy_fading.mean_gain
     joule = 1 / (net.antennas * net.charger.path_gain.max(axis=0) * efficiency)
     radio, traffic = net.radio, net.traffic
-    rates = np.maximum(level_rates_bps(radio, 1.0), 1e-6 * radio.bandwidth_hz)
-    link_j_per_bit = (radio.levels_w / rates).min(axis=1)
+    rates = level_rates_bps(radio, net.data_fading.mean_gain)
+    link_j_per_bit, listen_j_per_bit = joules_per_bit(radio, rates)
 
     bit = np.zeros((radio.nodes, len(traffic.sink)))
     next_link = np.zeros(bit.shape, np.int64)
-    hop_price = np.repeat((joule[radio.tx] * link_j_per_bit)[:, None], bit.shape[1], axis=1)
+    hop = joule[radio.tx] * link_j_per_bit + joule[radio.rx] * listen_j_per_bit
+    hop_price = np.repeat(hop[:, None], bit.shape[1], axis=1)
     cheapest_routes(radio, traffic.sink, hop_price, bit, next_link)
     bit = np.where(np.isinf(bit), np.where(np.isinf(bit), 0, bit).max(axis=0), bit)
 
     used = [link for s in range(bit.shape[1]) for link in route(net, next_link, s)]
     slot_bits = float(traffic.mean_bits.mean())
     slot_j = slot_bits * float(np.median(link_j_per_bit[used]))
-    return BasePrices(joule, bit, link_j_per_bit, next_link, slot_bits, slot_j)
+    return BasePrices(joule, bit, link_j_per_bit, next_link, slot_bits, slot_j, listen_j_per_bit)
+
+
+def joules_per_bit(radio: Radio, rates_bps: Array) -> tuple[Array, Array]:
+    """What each link's sender and receiver spend on a bit [L], given its rates [L, levels].
+
+    The level is the one at which the two spend least together.
+    """
+    rates, draws_w = np.maximum(rates_bps, 1e-6 * radio.bandwidth_hz), level_draws_w(radio)
+    level = ((draws_w + radio.receive_circuit_w) / rates).argmin(axis=1)
+    rate = rates[np.arange(len(rates)), level]
+    return draws_w[level] / rate, radio.receive_circuit_w / rate
 
 
 def route(net: Network, next_link: Array, stream: int) -> list[int]:

@@ -3,26 +3,29 @@
 uniform   uniform on [0, 2λτ]
 constant  λτ
 bursty    k·λτ with probability 1/k, where k is `burst_slots`; otherwise nothing
+
+Any other law is a model in `models/traffic.py` or a user's, and supplies them in blocks.
 """
 
 import numpy as np
 
 from wpcn_gym.physics import noise
-from wpcn_gym.physics.types import Array, Traffic
+from wpcn_gym.physics.types import SLOT, Array, State, Traffic
 from wpcn_gym.runtime.compiled import kernel
 
 KINDS = ("uniform", "constant", "bursty")
 UNIFORM, CONSTANT, BURSTY = range(len(KINDS))
+SUPPLIED = len(KINDS)
 
 
 def peak_bits(traffic: Traffic) -> Array:
     """The most that can arrive in one slot, for each stream."""
-    return traffic.mean_bits * (2.0, 1.0, traffic.burst_slots)[traffic.kind]
+    return traffic.peak_bits
 
 
 @kernel
 def draw_arrivals(traffic: Traffic, clock: Array, arrived_bits: Array) -> None:
-    """Fill `arrived_bits` [S] for this slot."""
+    """Fill `arrived_bits` [S] for this slot, by one of the `KINDS`."""
     start = noise.slot_start(clock, noise.ARRIVALS, len(arrived_bits))
     for s in range(len(arrived_bits)):
         chance = noise.uniform(noise.word(start, np.uint64(s)))
@@ -33,3 +36,14 @@ def draw_arrivals(traffic: Traffic, clock: Array, arrived_bits: Array) -> None:
         else:
             size = 1.0
         arrived_bits[s] = size * traffic.mean_bits[s]
+
+
+@kernel
+def take_arrivals(traffic: Traffic, state: State) -> None:
+    """Put this slot's arrivals in `state`, whether they are drawn or supplied."""
+    if traffic.kind != SUPPLIED:
+        draw_arrivals(traffic, state.clock, state.arrived_bits)
+        return
+    row = np.int64(state.clock[SLOT]) % len(state.arrival_block)
+    for s in range(len(state.arrived_bits)):
+        state.arrived_bits[s] = state.arrival_block[row, s]

@@ -11,6 +11,7 @@ from wpcn_gym.runtime.compiled import kernel
 
 ARRIVALS, DATA_ESTIMATE, DATA_ERROR, ENERGY_ESTIMATE, ENERGY_ERROR = map(np.uint64, range(1, 6))
 
+DATA_BLOCKAGE, ENERGY_BLOCKAGE = map(np.uint64, range(6, 8))
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 f32 = np.float32
 

@@ -35,3 +35,9 @@ def link_rate_bps(radio: Radio, gain: Array, power_w: Array, link: int) -> float
                 noise += power_w[other] * radio.snr_per_w[cross] * gain[cross]
     snr = power_w[link] * radio.snr_per_w[link] * gain[link] / noise
     return rate_bps(snr, radio.bandwidth_hz, radio.short_code_loss)
+
+
+@kernel
+def drawn_w(radio: Radio, power_w: float) -> float:
+    """What a sender takes from its battery while it radiates `power_w`."""
+    return power_w / radio.amplifier_efficiency + radio.transmit_circuit_w

@@ -1,22 +1,26 @@
-"""One slot: data, then energy, then arrivals, then the next slot's channels.
+"""One slot: sleep power, data, leakage, energy, arrivals, and then the next slot's channels.
 
-Two laws hold after each: arrived = delivered + dropped + queued, and stored = spent + held.
+Two laws hold after each: arrived = delivered + dropped + queued, and
+stored = spent + leaked + held.
 """
 
 import numpy as np
 
-from wpcn_gym.physics.arrivals import draw_arrivals
+from wpcn_gym.physics.arrivals import take_arrivals
 from wpcn_gym.physics.beam import beam_gain, channels_of
 from wpcn_gym.physics.channels import draw_estimates, true_data_gain, true_energy_channel
 from wpcn_gym.physics.harvester import harvested_w
-from wpcn_gym.physics.rates import link_rate_bps
+from wpcn_gym.physics.rates import drawn_w, link_rate_bps
 from wpcn_gym.physics.types import (
     ARRIVED,
     BACKLOG,
+    CAME,
     DELIVERED,
     DROPPED,
     ENERGY,
     KEY,
+    LEFT,
+    LOST,
     SLOT,
     Array,
     Charger,
@@ -42,15 +46,33 @@ def restart(net: Network, state: State, key: np.uint64, work: Workspace) -> None
 def play_slot(net: Network, state: State, control: Control, out: Outcome, work: Workspace) -> None:
     """Apply `control`, record it in `out` and leave `state` at the start of the next slot."""
     out.totals[:] = 0.0
+    _pay_for_sleep(net.radio.sleep_w * net.slot_s, state.batteries_j, out)
     _send_data(net, state, control, out, work)
+    if net.storage.leak_share > 0:
+        for n in range(len(state.batteries_j)):
+            out.leaked_j[n] = net.storage.leak_share * state.batteries_j[n]
+            state.batteries_j[n] -= out.leaked_j[n]
     _send_energy(net, state, control, out, work)
-    draw_arrivals(net.traffic, state.clock, state.arrived_bits)
+    take_arrivals(net.traffic, state)
     for s in range(len(state.arrived_bits)):
         out.totals[ARRIVED] += state.arrived_bits[s]
+        out.stream_bits[CAME, s] = state.arrived_bits[s]
         state.queues_bits[net.traffic.source[s], s] += state.arrived_bits[s]
-    _drop_overflow(state.queues_bits, net.storage.buffer_bits, out.totals)
+    _drop_overflow(state.queues_bits, net.storage.buffer_bits, out)
     state.clock[SLOT] += np.uint64(1)
     draw_estimates(net.data_fading, net.energy_fading, state, work.data_channel)
+
+
+@kernel
+def copy_flows(out: Outcome, stream_bits: Array, node_flows: Array, summing: bool) -> None:
+    """Copy a slot's STREAM_FLOWS [3, S], and copy or add its NODE_FLOWS [4, N]."""
+    for flow in range(stream_bits.shape[0]):
+        for s in range(stream_bits.shape[1]):
+            stream_bits[flow, s] = out.stream_bits[flow, s]
+    for n in range(node_flows.shape[1]):
+        flows = out.spent_j[n], out.stored_j[n], out.leaked_j[n], out.down[n]
+        for flow in range(len(flows)):
+            node_flows[flow, n] = flows[flow] + (node_flows[flow, n] if summing else 0.0)
 
 
 @kernel
@@ -65,41 +87,80 @@ def harvest_w(charger: Charger, channel: Array, power_w: Array, beam: Array, nod
 
 
 @kernel
+def _pay_for_sleep(sleep_j: float, batteries_j: Array, out: Outcome) -> None:
+    """A node that cannot pay pays nothing, and is down: it may only harvest in this slot."""
+    for n in range(len(batteries_j)):
+        out.down[n] = batteries_j[n] < sleep_j
+        out.spent_j[n] = 0.0 if out.down[n] else sleep_j
+        batteries_j[n] -= out.spent_j[n]
+
+
+@kernel
 def _send_data(net: Network, state: State, control: Control, out: Outcome, work: Workspace) -> None:
-    """Each link sends until its time, its bits or its joules run out."""
+    """Each link sends until its time, its bits or the joules at either end run out."""
     radio, queues, batteries = net.radio, state.queues_bits, state.batteries_j
     data_s = net.slot_s * (1 - control.energy_share[0])
     out.sent_bits[:] = 0.0
-    out.spent_j[:] = 0.0
+    for s in range(queues.shape[1]):
+        out.stream_bits[LEFT, s] = out.stream_bits[LOST, s] = 0.0
     if data_s <= 0:
         return
     gain = true_data_gain(net.data_fading, state, work)
     on_air = work.link_power_w
     for link in range(len(on_air)):
-        tx = radio.tx[link]
-        able = queues[tx, control.link_stream[link]] > 0 and batteries[tx] > 0
-        on_air[link] = control.link_power_w[link] if able else 0.0
+        tx, rx, on_air[link] = radio.tx[link], radio.rx[link], 0.0
+        if control.link_power_w[link] > 0 and queues[tx, control.link_stream[link]] > 0:
+            heard = radio.receive_circuit_w == 0 or batteries[rx] > 0
+            if batteries[tx] > 0 and heard and not (out.down[tx] or out.down[rx]):
+                on_air[link] = control.link_power_w[link]
     for link in range(len(on_air)):
         tx, rx, stream = radio.tx[link], radio.rx[link], control.link_stream[link]
         power_w, interfering_w = control.link_power_w[link], on_air[link]
         if power_w <= 0 or queues[tx, stream] <= 0:
             continue
         on_air[link] = power_w
-        rate = link_rate_bps(radio, gain, on_air, link)
+        carried = link_rate_bps(radio, gain, on_air, link)
         on_air[link] = interfering_w
+        rate = control.link_rate_bps[link] if radio.fixed_rate else carried
         scheduled = min(queues[tx, stream], rate * data_s)
-        needed_j = power_w * (scheduled / rate if rate > 0 else data_s)
-        spent = min(needed_j, batteries[tx])
-        sent = min(scheduled, scheduled * spent / needed_j) if spent < needed_j else scheduled
+        wanted_s = scheduled / rate if rate > 0 else data_s
+        sent = 0.0
+        if interfering_w > 0:
+            sending_j, hearing_j = (
+                drawn_w(radio, power_w) * wanted_s,
+                radio.receive_circuit_w * wanted_s,
+            )
+            sent = _pay_for_link(scheduled, tx, sending_j, rx, hearing_j, batteries, out.spent_j)
+        lost = scheduled - sent if net.storage.drop_on_outage else 0.0
         leaving = scheduled if net.storage.drop_on_outage else sent
-        batteries[tx] -= spent
+        if rate > carried:  # The packet fails: its joules are spent, and its bits stay.
+            sent, leaving = 0.0, lost
         queues[tx, stream] -= leaving
-        out.spent_j[tx], out.sent_bits[link] = spent, sent
-        out.totals[DROPPED] += leaving - sent
+        out.sent_bits[link] = sent
+        out.totals[DROPPED] += lost
+        out.stream_bits[LOST, stream] += lost
         if rx == net.traffic.sink[stream]:
             out.totals[DELIVERED] += sent
+            out.stream_bits[LEFT, stream] += sent
         else:
             queues[rx, stream] += sent
+
+
+@kernel
+def _pay_for_link(
+    bits: float, tx: int, sending_j: float, rx: int, hearing_j: float, held_j: Array, spent_j: Array
+) -> float:
+    """Both ends pay for as many of the `bits` as both can afford. The result is that many."""
+    if hearing_j > held_j[rx]:
+        share = held_j[rx] / hearing_j
+        bits, sending_j, hearing_j = bits * share, sending_j * share, held_j[rx]
+    if sending_j > held_j[tx]:
+        bits = min(bits, bits * held_j[tx] / sending_j)
+        sending_j, hearing_j = held_j[tx], hearing_j * (held_j[tx] / sending_j)
+    for node, paid_j in ((tx, sending_j), (rx, hearing_j)):
+        held_j[node] -= paid_j
+        spent_j[node] += paid_j
+    return bits
 
 
 @kernel
@@ -124,13 +185,14 @@ def _send_energy(
 
 
 @kernel
-def _drop_overflow(queues_bits: Array, buffer_bits: float, totals: Array) -> None:
+def _drop_overflow(queues_bits: Array, buffer_bits: float, out: Outcome) -> None:
     dropped = backlog = 0.0
     for n in range(queues_bits.shape[0]):
         for s in range(queues_bits.shape[1]):
             if queues_bits[n, s] > buffer_bits:
                 dropped += queues_bits[n, s] - buffer_bits
+                out.stream_bits[LOST, s] += queues_bits[n, s] - buffer_bits
                 queues_bits[n, s] = buffer_bits
             backlog += queues_bits[n, s]
-    totals[DROPPED] += dropped
-    totals[BACKLOG] = backlog
+    out.totals[DROPPED] += dropped
+    out.totals[BACKLOG] = backlog

@@ -10,16 +10,38 @@ from typing import NamedTuple
 import numpy as np
 
 Array = np.ndarray
+# Fields that have a default came after the first release, whose pickles lack them.
+_NONE, _NONE_2D = np.zeros(0), np.zeros((0, 0))
+
+
+class Blockage(NamedTuple):
+    """A two-state Markov chain for each link, or for all antennas from an E-AP to a node."""
+
+    amplitude: float = 1.0  # of a blocked channel
+    fraction: float = 0.0  # of the time
+    blocking_chance: float = 0.0  # in each slot
+    clearing_chance: float = 1.0
 
 
 class Fading(NamedTuple):
-    """Rician statistics of a flat set of channels, at unit mean power."""
+    """A flat set of channels, each over √(its path gain).
+
+    If they are `supplied` by a model or a trace, the first two fields are only their measured mean
+    and spread.
+    """
 
     line_of_sight: Array  # complex64
     known: Array  # float32; amplitude of the scattered part that the controller sees
     hidden: Array  # float32; amplitude of the estimation error
     cap: float  # the largest power gain
     perfect: bool  # whether `hidden` is zero throughout
+    remembers: bool = False  # whether it needs the state's memory: anything but fresh and known
+    supplied: bool = False
+    correlation: float = 0.0  # of the scattered part, from one slot to the next
+    delay_slots: int = 0
+    blockage: Blockage = Blockage()
+    mean_gain: float = 1.0  # before blockage
+    strata: Array = _NONE_2D  # [L, Q] if data is supplied; see `network/strata.py`
 
 
 class Radio(NamedTuple):
@@ -33,6 +55,11 @@ class Radio(NamedTuple):
     short_code_loss: float  # Q⁻¹(block error) / √blocklength; 0 for Shannon's rate
     interferes: bool
     nodes: int
+    fixed_rate: bool = False  # whether a sender picks its rate, and may fail
+    amplifier_efficiency: float = 1.0
+    transmit_circuit_w: float = 0.0
+    receive_circuit_w: float = 0.0
+    sleep_w: float = 0.0
 
 
 class Harvester(NamedTuple):
@@ -43,6 +70,8 @@ class Harvester(NamedTuple):
     saturation_w: float  # of the output if logistic, of the input if piecewise
     slope_per_w: float
     threshold_w: float  # the logistic midpoint, or the piecewise sensitivity
+    input_dbm: Array = _NONE  # a table's points
+    share: Array = _NONE  # and its efficiency at each
 
 
 class Charger(NamedTuple):
@@ -62,6 +91,7 @@ class Traffic(NamedTuple):
     mean_bits: Array  # [S] per slot
     kind: int
     burst_slots: float
+    peak_bits: Array = _NONE  # [S] the most in one slot
 
 
 class Storage(NamedTuple):
@@ -70,6 +100,7 @@ class Storage(NamedTuple):
     buffer_bits: float
     battery_j: float
     drop_on_outage: bool
+    leak_share: float = 0.0  # of a battery, in each slot
 
 
 class Network(NamedTuple):
@@ -83,10 +114,11 @@ class Network(NamedTuple):
     storage: Storage
     data_fading: Fading  # [G]
     energy_fading: Fading  # [A·N·M]
+    link_room: int = 0  # the links that the spaces are padded to, if each reset brings new ones
 
 
 class State(NamedTuple):
-    """A network at the start of a slot. A controller may read all of it but the clock's key."""
+    """A network at the start of a slot. A controller may read it down to the clock's slot."""
 
     queues_bits: Array  # [N, S]
     batteries_j: Array  # [N]
@@ -95,6 +127,13 @@ class State(NamedTuple):
     arrived_bits: Array  # [S] in the last slot
     harvested_j: Array  # [N] in the last slot, before any limit on storing it
     clock: Array  # [2] uint64; see KEY and SLOT
+    data_memory: Array = _NONE  # [rows, G] complex64; see `channels.py`
+    energy_memory: Array = _NONE  # [rows, A·N·M]
+    blocked: Array = _NONE  # [A·N + G] bool: the energy channels, then the data channels
+    # What models and traces have supplied for the coming slots, each as a ring.
+    data_block: Array = _NONE  # [slots, G] complex64
+    energy_block: Array = _NONE  # [slots, A·N·M] complex64
+    arrival_block: Array = _NONE  # [slots, S]
 
 
 KEY, SLOT = range(2)
@@ -110,6 +149,7 @@ class Control(NamedTuple):
     charge_limit_j: Array  # [N]
     link_power_w: Array  # [L] 0 if off
     link_stream: Array  # [L]
+    link_rate_bps: Array = _NONE  # [L] under fixed-rate coding
 
 
 class Outcome(NamedTuple):
@@ -117,12 +157,20 @@ class Outcome(NamedTuple):
 
     totals: Array  # see TOTALS
     sent_bits: Array  # [L]
-    spent_j: Array  # [N]
+    spent_j: Array  # [N] on sending, receiving and sleep
     stored_j: Array  # [N]
+    leaked_j: Array = _NONE  # [N]
+    down: Array = _NONE  # [N] 1 where a node could not pay for its sleep power
+    stream_bits: Array = _NONE  # [3, S] see STREAM_FLOWS
 
 
 TOTALS = ("energy_j", "backlog_bits", "arrived_bits", "delivered_bits", "dropped_bits")
 ENERGY, BACKLOG, ARRIVED, DELIVERED, DROPPED = range(len(TOTALS))
+
+
+STREAM_FLOWS = ("stream_arrived_bits", "stream_delivered_bits", "stream_dropped_bits")
+CAME, LEFT, LOST = range(len(STREAM_FLOWS))
+NODE_FLOWS = ("node_spent_j", "node_stored_j", "node_leaked_j", "node_down")
 
 
 class EigenSpace(NamedTuple):

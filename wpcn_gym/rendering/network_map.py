@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.spatial import KDTree
 
-from wpcn_gym.network.build import positions_m
+from wpcn_gym.network.gains import positions_m
 from wpcn_gym.physics.types import Array
 from wpcn_gym.scenario.keys import Scenario
 
 INK, FAINT, BEAM, BATTERY = "#22303C", "#D3D9DF", "#E69F00", "#009E73"
+TROUBLE = "#B2182B"
 STREAM_COLOURS = ("#0072B2", "#CC79A7", "#D55E00", "#56B4E9", "#332288", "#882255")
 MOST_LABELS, MOST_EMPTY_BARS = 60, 30  # nodes; on larger networks they would be clutter
 
@@ -60,7 +61,12 @@ class NetworkMap:
         handles = [Line2D([], [], label=key, **style) for key, style in (fixed | entries).items()]
         spacing = {"columnspacing": 1.1, "handlelength": 1.4, "handletextpad": 0.5}
         self.figure.legend(
-            handles=handles, loc="lower center", ncols=8, frameon=False, fontsize=9, **spacing
+            handles=handles,
+            loc="lower center",
+            ncols=8 if len(handles) <= 8 else 5,
+            frameon=False,
+            fontsize=9,
+            **spacing,
         )
 
     def _frame(self) -> float:

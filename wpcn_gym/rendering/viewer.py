@@ -11,7 +11,7 @@ from matplotlib.font_manager import findfont
 from matplotlib.ticker import EngFormatter
 from PIL import Image, ImageDraw, ImageFont
 
-from wpcn_gym.network.build import steering
+from wpcn_gym.network.gains import steering
 from wpcn_gym.physics.types import ENERGY, Array, Control, Outcome
 from wpcn_gym.rendering.network_map import (
     BATTERY,
@@ -20,6 +20,7 @@ from wpcn_gym.rendering.network_map import (
     MAP_BOX,
     MOST_EMPTY_BARS,
     STREAM_COLOURS,
+    TROUBLE,
     NetworkMap,
     xy,
 )
@@ -52,9 +53,18 @@ class Viewer:
         self._background = self._canvas.copy_from_bbox(self._map.figure.bbox)
 
     def draw(
-        self, slot: int, queues_bits: Array, batteries_j: Array, control: Control, outcome: Outcome
+        self,
+        slot: int,
+        queues_bits: Array,
+        batteries_j: Array,
+        control: Control,
+        outcome: Outcome,
+        blocked: Array | None = None,
     ) -> Array | None:
-        """The frame [height, width, 3] of a slot; in `human` mode, show it instead."""
+        """The frame [height, width, 3] of a slot; in `human` mode, show it instead.
+
+        `blocked` is the state's: the energy channels, then the links.
+        """
         if self._window is not None and not self._window.is_open:
             return None
         if slot == 0:
@@ -63,6 +73,7 @@ class Viewer:
         self._show_links(control, outcome)
         self._show_queues(queues_bits)
         self._show_batteries(batteries_j)
+        self._show_troubles(blocked, outcome)
         self._canvas.restore_region(self._background)
         for artist in self._moving:
             self._map.figure.draw_artist(artist)
@@ -86,7 +97,17 @@ class Viewer:
         self._arrows = PolyCollection([], edgecolors="none")
         self._rings = LineCollection([], colors=BATTERY, linewidths=0.33 * radius_pt)
         self._bars = PolyCollection([], edgecolors="none")
-        shapes = [self._beams, self._halos, self._arrows, self._rings, self._bars]
+        self._blocked = LineCollection([], colors=TROUBLE, linewidths=1.6, linestyles="dotted")
+        self._crosses = LineCollection([], colors=TROUBLE, linewidths=0.2 * radius_pt)
+        shapes = [
+            self._beams,
+            self._blocked,
+            self._halos,
+            self._arrows,
+            self._rings,
+            self._bars,
+            self._crosses,
+        ]
         for shape in shapes:
             axes.add_collection(shape, autolim=False)
         self._moving = [*shapes, self._map.masts]
@@ -95,6 +116,11 @@ class Viewer:
 
     def _add_legend(self) -> None:
         ring = {"marker": "o", "linestyle": "", "fillstyle": "none", "ms": 9, "mew": 2.5}
+        troubles: dict[str, dict[str, Any]] = {}
+        if self._scenario.blockage_db:
+            troubles["blocked"] = {"ls": "dotted", "lw": 1.6, "c": TROUBLE}
+        if self._scenario.sleep_w:
+            troubles["down"] = {"marker": "x", "ls": "", "ms": 8, "mew": 2, "c": TROUBLE}
         self._map.add_legend(
             {
                 "queue": {"marker": "|", "ls": "", "ms": 11, "mew": 5, "c": STREAM_COLOURS[0]},
@@ -103,6 +129,7 @@ class Viewer:
                 "beam": {"linewidth": 7, "color": (BEAM, 0.35)},
                 "charging": ring | {"color": (BEAM, 0.5)},
             }
+            | troubles
         )
 
     def _show_beams(self, control: Control, outcome: Outcome) -> None:
@@ -126,6 +153,17 @@ class Viewer:
         outline = np.hstack([side, side[:, ::-1].conj()])
         self._arrows.set_verts(list(xy(start + outline * np.exp(1j * np.angle(end - start)))))
         self._arrows.set_facecolor(self._map.colours[control.link_stream[active]].tolist())
+
+    def _show_troubles(self, blocked: Array | None, outcome: Outcome) -> None:
+        """A dotted line along each blocked channel, and a cross on each node that is down."""
+        picture = self._map
+        if blocked is not None:
+            beams = np.stack(np.broadcast_arrays(picture.access_points[:, None], picture.nodes), -1)
+            paths = np.vstack([beams.reshape(-1, 2), picture.links])
+            self._blocked.set_segments(list(xy(paths[blocked[: len(paths)]])))
+        strokes = 1.1 * picture.radius_m * np.array([[-1 - 1j, 1 + 1j], [-1 + 1j, 1 - 1j]])
+        down = picture.nodes[np.flatnonzero(outcome.down), None, None]
+        self._crosses.set_segments(list(xy((down + strokes).reshape(-1, 2))))
 
     def _show_queues(self, queues_bits: Array) -> None:
         """A bar beside each node, stacked by stream."""

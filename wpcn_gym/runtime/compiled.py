@@ -40,7 +40,7 @@ class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
         self.py_func = function
-        options = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+        options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
         self._linked = numba.njit(pipeline_class=LinkOnly, **options)(function)
         self._numba_type_ = numba.typeof(self._linked)
 

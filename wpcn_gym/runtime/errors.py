@@ -21,6 +21,21 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r}; {hint}")
 
 
+def choose(kind: str, name: object, valid: Iterable[str]) -> str:
+    """The one of `valid` that `name` spells, in any letter case and with `-` or `_`."""
+    choices = list(valid)
+    if isinstance(name, str):
+        for choice in [name] if name in choices else choices:
+            if spelling(choice) == spelling(name):
+                return choice
+    raise unknown(kind, name, choices)
+
+
+def spelling(name: str) -> str:
+    """What is left of a name without the differences that `choose` overlooks."""
+    return name.strip().casefold().replace("_", "-")
+
+
 def check_number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
     """`value` as a float, if it is a finite number from `low` to `high`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)

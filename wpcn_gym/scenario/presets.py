@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from wpcn_gym.runtime.errors import InputError, unknown
+from wpcn_gym.runtime.errors import InputError, choose
 from wpcn_gym.scenario.keys import Scenario
 from wpcn_gym.scenario.toml_file import read_scenario
 
@@ -16,6 +16,22 @@ def _random_30() -> Scenario:
     from wpcn_gym.layouts import random_geometric
 
     return random_geometric(30, seed=0, arrival_rate_bps=4000)
+
+
+def _unknown_site() -> Scenario:
+    from wpcn_gym.layouts import random_geometric
+
+    return random_geometric(
+        12,
+        seed=0,
+        arrival_rate_bps=1091,
+        path_loss_exponent=3.55,
+        shadowing_db=6,
+        fading_correlation=0.9,
+        network_generator="random-geometric",
+        max_links=64,
+        base_load=0.68,
+    )
 
 
 PRESETS: dict[str, Callable[[], Scenario]] = {
@@ -35,10 +51,68 @@ PRESETS: dict[str, Callable[[], Scenario]] = {
         Scenario, harvester="piecewise", path_loss_exponent=2.5, arrival_rate_bps=2000
     ),
     "random-30": _random_30,
+    # Each load below is half the capacity.
+    "slow-fading": partial(Scenario, rician_k_db=0, fading_correlation=0.99, arrival_rate_bps=2200),
+    "stale-csi": partial(
+        Scenario,
+        rician_k_db=0,
+        fading_correlation=0.9,
+        csi_delay_slots=2,
+        link_coding="fixed",
+        arrival_rate_bps=1700,
+    ),
+    "blockage": partial(
+        Scenario,
+        rician_k_db=10,
+        blockage_db=15,
+        blockage_fraction=0.1,
+        blockage_slots=200,
+        arrival_rate_bps=1630,
+    ),
+    # TI's CC2650 at 3 V and 0 dBm, and Powercast's P2110B, both by their datasheets.
+    "real-hardware": partial(
+        Scenario,
+        carrier_hz=915e6,
+        path_loss_exponent=2,
+        power_levels_w=(1e-3,),
+        transmit_circuit_w=17.3e-3,
+        receive_circuit_w=17.7e-3,
+        sleep_w=3e-6,
+        harvester_curve=((-12, 0.08), (-10, 0.35), (-5, 0.55), (0, 0.59), (3, 0.627), (10, 0.48)),
+        battery_j=5e-3,
+        battery_leak_per_s=1e-3,
+        arrival_rate_bps=2110,
+    ),
+    "shifting-traffic": partial(
+        Scenario,
+        rician_k_db=5,
+        arrivals="on-off",
+        on_fraction=0.2,
+        on_slots=300,
+        buffer_bits=500_000,
+        arrival_rate_bps=1960,
+    ),
+    "unknown-site": _unknown_site,
 }
 
-# The benchmark suite.
-SUITE = tuple(name for name in PRESETS if name != "paper-low-loss")
+# The two benchmark suites: around the paper's setting, and the world as it is measured.
+SUITE = (
+    "paper",
+    "deep-fading",
+    "heavy-load",
+    "tight-storage",
+    "imperfect-csi",
+    "nonlinear-harvester",
+    "random-30",
+)
+FIELD_SUITE = (
+    "slow-fading",
+    "stale-csi",
+    "blockage",
+    "real-hardware",
+    "shifting-traffic",
+    "unknown-site",
+)
 
 
 def load_scenario(scenario: ScenarioLike = "paper", /, **keys: Any) -> Scenario:
@@ -50,10 +124,9 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **keys: Any) -> Scenario:
             f"scenario must be a preset's name, a path or a Scenario; got {type(scenario).__name__}"
         )
     if isinstance(scenario, str):
-        if scenario in PRESETS:
-            return PRESETS[scenario]().replace(**keys)
-        if not (os.path.exists(scenario) or "." in scenario or os.sep in scenario):
-            raise unknown("scenario", scenario, PRESETS)
+        named = not (os.path.isfile(scenario) or "." in scenario or os.sep in scenario)
+        if named or scenario in PRESETS:
+            return PRESETS[choose("scenario", scenario, PRESETS)]().replace(**keys)
     return read_scenario(scenario).replace(**keys)
 
 

@@ -9,13 +9,14 @@ from gymnasium.spaces import Box
 from wpcn_gym.network.buffers import new_control, new_state, new_workspace
 from wpcn_gym.physics.beam import aim_beam, channels_of
 from wpcn_gym.physics.matching import match_greedily
+from wpcn_gym.physics.rates import rate_bps
 from wpcn_gym.physics.types import Array, Control, Network, State, Workspace
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import InputError, unknown
 from wpcn_gym.spaces.fields import Fields
 
 # The parts of a `Control` that an action sets; the beam follows from its weights.
-DECIDED = tuple(name for name in Control._fields if name != "beam")
+DECIDED = tuple(name for name in Control._fields if name not in ("beam", "link_rate_bps"))
 NOT_FINITE = "the action holds NaN or infinity"
 
 
@@ -24,7 +25,10 @@ class Actions:
 
     def __init__(self, net: Network) -> None:
         self.net = net
-        (access_points, nodes), links = net.charger.path_gain.shape, len(net.radio.tx)
+        (access_points, nodes), links = (
+            net.charger.path_gain.shape,
+            max(len(net.radio.tx), net.link_room),
+        )
         self.fields = Fields(
             {
                 "energy_share": (),
@@ -34,6 +38,7 @@ class Actions:
                 "link_score": (links, len(net.traffic.sink)),
                 "link_level": (links,),
             }
+            | ({"link_rate": (links,)} if net.radio.fixed_rate else {})
         )
         self.space = Box(-1.0, 1.0, (self.fields.size,), np.float32)
 
@@ -57,17 +62,17 @@ class Actions:
         """The action for a decision in physical units.
 
         The keys are `energy_share`, `ap_power_w` [A], `beam_weight` [A, N], `charge_limit_j` [N],
-        `link_power_w` [L] (0 for off) and `link_stream` [L] (an index, from 0). By default the
-        E-AP has full power but no time, the beam is shared fairly, nodes store all they harvest
-        and links are off.
+        `link_power_w` [L] (0 for off) and `link_stream` [L] (an index, from 0), and under
+        fixed-rate coding `link_rate_bps` [L]. By default the E-AP has full power but no time,
+        the beam is shared fairly, nodes store all they harvest and links are off.
         """
         net, control = self.net, new_control(self.net)
         control.ap_power_w[:] = net.charger.power_w
         control.beam_weight[:] = 1 / net.charger.path_gain
         control.charge_limit_j[:] = math.inf
         for name, value in decision.items():
-            if name not in DECIDED:
-                raise unknown("part of a decision", name, DECIDED)
+            if name not in self._decided:
+                raise unknown("part of a decision", name, self._decided)
             part = getattr(control, name)
             try:
                 part[:] = value
@@ -92,7 +97,11 @@ class Actions:
         state, control = new_state(self.net), new_control(self.net)
         state.queues_bits[:] = queues_bits
         read_action(self.net, state, flat, control, new_workspace(self.net))
-        return {name: getattr(control, name) for name in DECIDED}
+        return {name: getattr(control, name) for name in self._decided}
+
+    @property
+    def _decided(self) -> tuple[str, ...]:
+        return (*DECIDED, "link_rate_bps") if self.net.radio.fixed_rate else DECIDED
 
 
 @kernel
@@ -144,8 +153,8 @@ def _read_links(
 ) -> None:
     """Switch on links with a positive score and something to send, highest score first."""
     radio, streams = net.radio, queues_bits.shape[1]
-    links, levels = len(radio.tx), len(radio.levels_w)
-    for link in range(links):
+    links, levels = max(len(radio.tx), net.link_room), len(radio.levels_w)
+    for link in range(len(radio.tx)):
         best, stream = 0.0, 0
         for s in range(streams):
             score = min(action[link * streams + s], 1.0)
@@ -155,12 +164,16 @@ def _read_links(
     for link in work.order[: match_greedily(radio, work.score, work.order, work.busy)]:
         level = int(_fraction(action[links * streams + link]) * levels)
         control.link_power_w[link] = radio.levels_w[min(level, levels - 1)]
+        if radio.fixed_rate:
+            share = _fraction(action[links * (streams + 1) + link]) ** 2
+            control.link_rate_bps[link] = share * _top_bps(net, link, control.link_power_w[link])
 
 
 @kernel
 def _write_links(net: Network, control: Control, action: Array) -> None:
-    levels_w, streams, links = net.radio.levels_w, len(net.traffic.sink), len(net.radio.tx)
-    for link in range(links):
+    levels_w, streams = net.radio.levels_w, len(net.traffic.sink)
+    links = max(len(net.radio.tx), net.link_room)
+    for link in range(len(net.radio.tx)):
         power_w, level = control.link_power_w[link], 0
         for s in range(streams):
             chosen = power_w > 0 and s == control.link_stream[link]
@@ -169,6 +182,17 @@ def _write_links(net: Network, control: Control, action: Array) -> None:
             if abs(levels_w[k] - power_w) < abs(levels_w[level] - power_w):
                 level = k
         action[links * streams + link] = _signed((level + 0.5) / len(levels_w))
+        if net.radio.fixed_rate:
+            share = control.link_rate_bps[link] / max(_top_bps(net, link, levels_w[level]), 1e-300)
+            # Rounded down, so that a rate which the channel just carries does not fail.
+            action[links * (streams + 1) + link] = _signed(math.sqrt(share) - 1e-7)
+
+
+@kernel
+def _top_bps(net: Network, link: int, power_w: float) -> float:
+    """The rate that the best fade would carry."""
+    snr = power_w * net.radio.snr_per_w[link] * net.data_fading.cap
+    return rate_bps(snr, net.radio.bandwidth_hz, net.radio.short_code_loss)
 
 
 @kernel

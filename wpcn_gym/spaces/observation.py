@@ -11,8 +11,9 @@ from wpcn_gym.physics.beam import channels_of
 from wpcn_gym.physics.eigen import power
 from wpcn_gym.physics.types import SLOT, Array, Network, State
 from wpcn_gym.runtime.compiled import entry, kernel
-from wpcn_gym.runtime.errors import InputError, unknown
+from wpcn_gym.runtime.errors import InputError, choose
 from wpcn_gym.spaces.fields import Fields
+from wpcn_gym.spaces.maps import decode_map, map_limits, map_shapes
 
 MODES = ("full", "compact")
 CEILING = 20.0  # of a level on the log scale: 2e17 units, which no run reaches
@@ -31,8 +32,7 @@ class Observations:
     """The layout, bounds and meaning of a network's observations."""
 
     def __init__(self, net: Network, prices: BasePrices, mode: str = "full") -> None:
-        if mode not in MODES:
-            raise unknown("observation", mode, MODES)
+        mode = choose("observation", mode, MODES)
         self.net, self.mode = net, mode
         self.scales = Scales(prices.slot_bits, prices.slot_j, mode == "compact", net.antennas)
         (access_points, nodes), streams = net.charger.path_gain.shape, len(net.traffic.sink)
@@ -47,17 +47,20 @@ class Observations:
                 "arrived_bits": (streams,),
                 "harvested_j": (nodes,),
                 "first_slot": (),
-                "data_gain": net.data_fading.known.shape,
+                "data_gain": (max(len(net.data_fading.known), net.link_room),),
                 **energy[mode],
+                **(map_shapes(net) if net.link_room else {}),
             }
         )
         low = np.zeros(self.fields.size, np.float32)
         high = np.full(self.fields.size, CEILING, np.float32)
-        at, cap = self.fields.slices, net.data_fading.cap
+        at, cap = self.fields.slices, net.energy_fading.cap
         high[at["first_slot"]] = 1.0
-        high[at["data_gain"].start :] = cap
+        high[at["data_gain"]], high[at["data_gain"].stop :] = net.data_fading.cap, cap
         if mode == "full":
             low[at["energy_channel"]], high[at["energy_channel"]] = -math.sqrt(cap), math.sqrt(cap)
+        for name, (least, most) in map_limits(net).items() if net.link_room else ():
+            low[at[name]], high[at[name]] = least, most
         self.space = Box(low, high, dtype=np.float32)
 
     def checked(self, observation: Any) -> Array:
@@ -80,15 +83,18 @@ class Observations:
             if name.endswith(("_bits", "_j")):
                 unit = scales.unit_j if name.endswith("_j") else scales.unit_bits
                 parts[name] = from_log_scale(part.reshape(-1)).reshape(part.shape) * unit
-        gains, links = parts["data_gain"] * net.radio.snr_per_w, len(net.radio.tx)
+        snr_per_w, path_gain = net.radio.snr_per_w, net.charger.path_gain
+        if net.link_room:
+            snr_per_w, path_gain = decode_map(parts)
+        gains, links = parts["data_gain"] * snr_per_w, net.link_room or len(net.radio.tx)
         parts["link_snr_per_w"] = gains[..., :links]
         if net.radio.interferes:
             nodes = net.radio.nodes
             parts["cross_snr_per_w"] = gains[..., links:].reshape(*gains.shape[:-1], nodes, nodes)
         if scales.compact:
-            parts["energy_gain"] = parts["energy_gain"] * net.charger.path_gain
+            parts["energy_gain"] = parts["energy_gain"] * path_gain
         else:
-            amplitude = np.sqrt(net.charger.path_gain)[..., None]
+            amplitude = np.sqrt(path_gain)[..., None]
             parts["energy_channel"] = amplitude * (parts["energy_channel"] @ np.array([1, 1j]))
         return parts
 
@@ -107,7 +113,7 @@ def write_observation(scales: Scales, state: State, out: Array) -> None:
     for i in range(len(state.data_gain)):
         data[i] = state.data_gain[i]
     if scales.compact:
-        for i in range(len(energy)):
+        for i in range(len(state.energy_channel) // scales.antennas):
             total = 0.0
             for value in channels_of(state.energy_channel, i, scales.antennas):
                 total += power(value)

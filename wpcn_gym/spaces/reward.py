@@ -6,7 +6,8 @@
 
 w is `backlog_weight`; for `drift` it is the paper's 1/V. η and β are the base prices of bits and
 joules. Φ telescopes, so a stable policy's mean `priced` reward is its mean `cost` reward. It is
-not discounted, on purpose: that is what makes a short-sighted learner move data.
+not discounted, on purpose: that is what makes a short-sighted learner move data. Each also charges
+`drop_weight` for a dropped bit.
 """
 
 import math
@@ -14,9 +15,9 @@ from typing import NamedTuple
 
 from wpcn_gym.network.lyapunov import Constants, lyapunov, lyapunov_constants, v_floor
 from wpcn_gym.network.prices import BasePrices
-from wpcn_gym.physics.types import BACKLOG, ENERGY, Array, Network
+from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array, Network
 from wpcn_gym.runtime.compiled import kernel
-from wpcn_gym.runtime.errors import check_number, unknown
+from wpcn_gym.runtime.errors import check_number, choose
 
 NAMES = ("priced", "cost", "drift")
 PRICED, COST, DRIFT = range(len(NAMES))
@@ -34,12 +35,14 @@ class Reward(NamedTuple):
     joule_price: Array  # [N] β
     reserve_j: float  # B₀
     constants: Constants
+    drop_weight: float = 0.0
 
 
-def make_reward(net: Network, prices: BasePrices, name: str, weight: float | None) -> Reward:
+def make_reward(
+    net: Network, prices: BasePrices, name: str, weight: float | None, drop_weight: float = 0.0
+) -> Reward:
     """The named reward. With no `weight`, each takes its own default."""
-    if name not in NAMES:
-        raise unknown("reward", name, NAMES)
+    name = choose("reward", name, NAMES)
     full_slot_j = net.charger.power_w * net.slot_s
     if weight is not None:
         weight = check_number("backlog_weight", weight)
@@ -55,6 +58,7 @@ def make_reward(net: Network, prices: BasePrices, name: str, weight: float | Non
         joule_price=prices.joule,
         reserve_j=RESERVE_SLOTS * prices.slot_j,
         constants=lyapunov_constants(net) if name == "drift" else Constants(*[0.0] * 5),
+        drop_weight=check_number("drop_weight", drop_weight),
     )
 
 
@@ -78,4 +82,5 @@ def potential_j(reward: Reward, queues_bits: Array, batteries_j: Array) -> float
 def slot_reward(reward: Reward, totals: Array, potential_change_j: float) -> float:
     """The reward for a slot's totals."""
     holding_j = 0.0 if reward.kind == DRIFT else reward.backlog_weight * totals[BACKLOG]
+    holding_j += reward.drop_weight * totals[DROPPED]
     return -(totals[ENERGY] + holding_j + potential_change_j) / reward.full_slot_j

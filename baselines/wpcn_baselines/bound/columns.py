@@ -10,13 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wpcn_baselines.bound.hinges import best_hinged_beams, hinged_w
 from wpcn_baselines.bound.samples import Samples
 from wpcn_baselines.control.link_search import EXACT, search
 from wpcn_baselines.control.plan import Plan, new_plan
 from wpcn_gym.network.buffers import new_control, new_workspace
+from wpcn_gym.network.build import level_draws_w
 from wpcn_gym.physics.beam import aim_beam, beam_gain, channels_of
-from wpcn_gym.physics.types import Array, Control, Network, Radio, Workspace
+from wpcn_gym.physics.harvester import harvested_w
+from wpcn_gym.physics.types import Array, Charger, Control, Network, Radio, Workspace
 from wpcn_gym.runtime.compiled import entry, kernel
+
+_NO_LINKS = np.zeros((0, 0))
 
 
 class Duals(NamedTuple):
@@ -36,6 +41,7 @@ class Column(NamedTuple):
     rate_bps: Array  # [L]
     spent_w: Array  # [L]
     link_share: Array  # [L]
+    true_harvest_w: Array = np.zeros(0)  # [N] through the real curve, where hinges stand for it
 
 
 class Pricing:
@@ -51,32 +57,52 @@ class Pricing:
         """The best column, and what it gains at these prices."""
         radio, samples = self._radio, self.samples
         value = np.maximum(duals.bit[radio.tx] - duals.bit[radio.rx], 0.0).max(axis=1)
-        cost, rent = duals.joule[radio.tx], duals.time[radio.tx] + duals.time[radio.rx]
-        utility, level = _link_offers(samples.rate_bps, radio.levels_w, value, cost, rent)
+        draws_w = sending_w(radio)
+        cost, rent = duals.joule[radio.tx], link_rent(radio, duals)
+        utility, level = _link_offers(samples.rate_bps, draws_w, value, cost, rent)
         used = np.zeros(utility.shape) if self.joint else (utility > 0) * samples.chance
-        harvest_w = np.zeros(radio.nodes)
-        prices = duals.joule, power_cost, float(duals.time.sum())
+        column, energy_gain = self.best_beams(duals, power_cost, utility, used)
+        rates = np.take_along_axis(samples.rate_bps, level[..., None], axis=2)[..., 0]
+        column = column._replace(
+            rate_bps=(used * rates).sum(axis=1),
+            spent_w=(used * draws_w[level]).sum(axis=1),
+            link_share=used.sum(axis=1),
+        )
+        return column, float(energy_gain + (used * utility).sum())
+
+    def best_beams(
+        self, duals: Duals, power_cost: float, utility: Array = _NO_LINKS, used: Array = _NO_LINKS
+    ) -> tuple[Column, float]:
+        """The energy half of that column, and its gain. If joint, it adds up what is `used`."""
+        harvests_w, rent = np.zeros((2, self._radio.nodes)), float(duals.time.sum())
+        prices, nothing = (duals.joule, power_cost, rent), np.zeros(0)
         power_w, share = _best_slots(
-            self.net.charger.power_w,
-            radio,
-            samples,
+            self.net.charger,
+            self._radio,
+            self.samples,
             prices,
             utility,
             used,
-            harvest_w,
+            harvests_w,
             *self._scratch,
         )
-        rates = np.take_along_axis(samples.rate_bps, level[..., None], axis=2)[..., 0]
-        column = Column(
-            power_w=power_w,
-            energy_share=share,
-            harvest_w=harvest_w,
-            rate_bps=(used * rates).sum(axis=1),
-            spent_w=(used * radio.levels_w[level]).sum(axis=1),
-            link_share=used.sum(axis=1),
-        )
-        energy_gain = duals.joule @ harvest_w - power_cost * power_w - share * duals.time.sum()
-        return column, float(energy_gain + (used * utility).sum())
+        column = Column(power_w, share, harvests_w[0], nothing, nothing, nothing, harvests_w[1])
+        return column, float(duals.joule @ harvests_w[0] - power_cost * power_w - share * rent)
+
+
+def sending_w(radio: Radio) -> Array:
+    """What a sender draws at each level. A node pays its sleep power at least while active."""
+    return level_draws_w(radio) + radio.sleep_w
+
+
+def listening_w(radio: Radio) -> float:
+    """What a receiver draws."""
+    return radio.receive_circuit_w + radio.sleep_w
+
+
+def link_rent(radio: Radio, duals: Duals) -> Array:
+    """What a second on each link [L] costs, apart from its sender's joules."""
+    return duals.time[radio.tx] + duals.time[radio.rx] + duals.joule[radio.rx] * listening_w(radio)
 
 
 @entry
@@ -94,13 +120,13 @@ def _link_offers(
 
 @entry
 def _best_slots(
-    peak_w: float,
+    charger: Charger,
     radio: Radio,
     samples: Samples,
     prices: tuple[Array, float, float],
     utility: Array,
     used: Array,
-    harvest_w: Array,
+    harvests_w: Array,
     plan: Plan,
     control: Control,
     work: Workspace,
@@ -112,10 +138,30 @@ def _best_slots(
         strata, data_gain = samples.stratum[k], 0.0
         if len(strata):
             data_gain = _best_matching(radio, utility, strata, plan, control.link_power_w, work)
-        gain = peak_w * _best_beams(samples, k, joule_price, power_cost, control, work)
-        if gain > rent + data_gain:
-            share += weight
-            power_w += _add_harvest(samples, k, control, weight * peak_w, harvest_w)
+        hinges, floor, beamed_w = samples.hinges, rent + data_gain, 0.0
+        if len(hinges.slope):
+            _, beamed_w = best_hinged_beams(
+                charger,
+                samples.channel[k],
+                hinges,
+                k,
+                joule_price,
+                power_cost,
+                floor,
+                control,
+                work,
+            )
+            for n in range(len(joule_price) if beamed_w > 0 else 0):
+                harvests_w[0, n] += weight * hinged_w(hinges, k, n, hinges.received_w[n])
+                harvests_w[1, n] += weight * harvested_w(charger.harvester, hinges.received_w[n])
+            beamed_w *= weight
+        elif (
+            charger.power_w * _best_beams(samples, k, joule_price, power_cost, control, work)
+            > floor
+        ):
+            beamed_w = _add_harvest(samples, k, control, weight * charger.power_w, harvests_w[0])
+        if beamed_w > 0:
+            share, power_w = share + weight, power_w + beamed_w
         else:
             for link in range(len(strata)):
                 used[link, strata[link]] += weight * control.link_power_w[link]

@@ -6,15 +6,12 @@ carries its flows, every battery breaks even, and time is not used twice. Rows a
 scaled to about 1; in plain units the solver stalls.
 """
 
-import highspy
 import numpy as np
-from scipy import sparse
 
-from wpcn_baselines.bound.columns import Column, Duals
+from wpcn_baselines.bound.columns import Column, Duals, listening_w
+from wpcn_baselines.bound.programme import INFINITY, Programme
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.physics.types import Array, Network
-
-_INF = highspy.kHighsInf
 
 
 class Master:
@@ -29,20 +26,18 @@ class Master:
         self._node_unit_w = self._unit_w / np.minimum(prices.joule, 1e3 * np.median(prices.joule))
         self._objective_unit, self.power_cost = 1.0, 0.0
         self._powers_w: list[float] = []
+        self.columns: list[Column] = []
 
         self._link_row = nodes * streams
         self._energy_row = self._link_row + links
         self._time_row = self._energy_row + nodes
         self._mix_row = self._time_row + nodes
         self._rows = self._mix_row + 1 + links
-        lower, upper = np.zeros(self._rows), np.full(self._rows, _INF)
+        lower = np.zeros(self._rows)
         lower[self._time_row :] = -1.0  # time and mixes are written as -Σ ≥ -1
-        lower[traffic.sink * streams + np.arange(streams)] = -_INF
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
-        self._highs.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
-        self._highs.addRows(self._rows, lower, upper, 0, [0] * self._rows, [], [])
+        lower[traffic.sink * streams + np.arange(streams)] = -INFINITY
+        self._programme = Programme(lower)
+        self._highs, self._add = self._programme.highs, self._programme.add
 
         sources = traffic.source * streams + np.arange(streams)
         self._add(np.array([-1.0]), [(sources, 0, -rates_bps / self._unit_bps)])
@@ -73,7 +68,13 @@ class Master:
                 own,
                 -column.spent_w[on] / self._node_unit_w[radio.tx[on]],
             ),
+            (
+                self._energy_row + radio.rx[on],
+                own,
+                -listening_w(radio) * column.link_share[on] / self._node_unit_w[radio.rx[on]],
+            ),
         ]
+        self.columns.append(column)
         if not self.joint:
             entries += [
                 (self._time_row + everyone, 0, -column.energy_share),
@@ -96,14 +97,9 @@ class Master:
 
     def solve(self) -> tuple[float, Duals]:
         """The least objective (-θ, or watts) over the columns so far, and its prices."""
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            self._highs.clearSolver()
-            self._highs.run()
-        if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise ArithmeticError(f"the bound's linear programme failed: {status.name}")
-        dual = np.maximum(self._highs.getSolution().row_dual, 0.0) * self._objective_unit
-        return self._highs.getObjectiveValue() * self._objective_unit, Duals(
+        objective, dual = self._programme.solve()
+        dual = dual * self._objective_unit
+        return objective * self._objective_unit, Duals(
             bit=dual[: self._link_row].reshape(self.net.radio.nodes, -1) / self._unit_bps,
             joule=dual[self._energy_row : self._time_row] / self._node_unit_w,
             time=dual[self._time_row : self._mix_row],
@@ -113,14 +109,3 @@ class Master:
         """Each link's flow of each stream [L, S] in the last solution."""
         flows = np.array(self._highs.getSolution().col_value[self._flows]) * self._unit_bps
         return flows.reshape(len(self.net.radio.tx), -1)
-
-    def _add(self, costs: Array, entries: list) -> None:
-        """Add variables from (row, variable, value) triples, whose parts broadcast."""
-        triples = [np.broadcast_arrays(*map(np.atleast_1d, entry)) for entry in entries]
-        rows, variables, values = (np.concatenate(part) for part in zip(*triples, strict=True))
-        count = len(costs)
-        matrix = sparse.csc_array((values, (rows, variables)), shape=(self._rows, count))
-        lower, upper = np.zeros(count), np.full(count, _INF)
-        self._highs.addCols(
-            count, costs, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        )

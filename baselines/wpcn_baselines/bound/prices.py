@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_baselines.bound.generation import Bracket
-from wpcn_baselines.bound.samples import mean_rates_bps
+from wpcn_baselines.bound.links import mean_rates_bps
+from wpcn_gym.network.prices import joules_per_bit
 from wpcn_gym.physics.types import Array, Network
 
 RARE_FADE = 3.7  # standard deviations: one slot in 10,000
@@ -25,15 +26,20 @@ class Prices(NamedTuple):
 
 
 def least_j_per_bit(net: Network, deviations: float = RARE_FADE) -> Array:
-    """What each link [L] spends on a bit at its best level, at a fade that rare."""
-    rates = mean_rates_bps(net, np.array([deviations]))[:, 0]
-    return (net.radio.levels_w / np.maximum(rates, 1e-6 * net.radio.bandwidth_hz)).min(axis=1)
+    """What each link's sender [L] spends on a bit at its best level, at a fade that rare."""
+    return joules_at_fade(net, deviations)[0]
+
+
+def joules_at_fade(net: Network, deviations: float = RARE_FADE) -> tuple[Array, Array]:
+    """`least_j_per_bit`, and what each link's receiver then spends."""
+    return joules_per_bit(net.radio, mean_rates_bps(net, np.array([deviations]))[:, 0])
 
 
 def definite_prices(net: Network, bracket: Bracket) -> Prices:
     """Keep the prices of the queues with flow, and carry them from there to the others."""
     radio, duals = net.radio, bracket.duals
-    hop = (duals.joule[radio.tx] * least_j_per_bit(net))[:, None]
+    sending, listening = joules_at_fade(net)
+    hop = (duals.joule[radio.tx] * sending + duals.joule[radio.rx] * listening)[:, None]
     outflow_bps = np.zeros(duals.bit.shape)
     np.add.at(outflow_bps, radio.tx, bracket.flows_bps)
     fixed = outflow_bps * net.slot_s > 1e-3 * net.traffic.mean_bits + 1e-12

@@ -1,7 +1,7 @@
 """The energy half of a decision: beams, E-AP powers and the split of the slot."""
 
 from wpcn_baselines.control.link_search import schedule_links
-from wpcn_baselines.control.plan import Plan, link_worth
+from wpcn_baselines.control.plan import Plan, link_worth, planned_gain
 from wpcn_gym.physics.beam import aim_beam, channels_of
 from wpcn_gym.physics.harvester import LINEAR
 from wpcn_gym.physics.slot import harvest_w
@@ -86,5 +86,5 @@ def act_on_prices(
         return False
     channel = state.energy_channel
     energy_gain = power_access_points(net.charger, channel, plan.joule_price, v, control, work)
-    split_slot(net.radio, state.data_gain, plan, energy_gain, control, work)
+    split_slot(net.radio, planned_gain(state, plan), plan, energy_gain, control, work)
     return True

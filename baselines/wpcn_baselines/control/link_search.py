@@ -7,6 +7,7 @@ from wpcn_baselines.control.plan import (
     Offers,
     Plan,
     make_offers,
+    planned_gain,
     total_utility,
 )
 from wpcn_gym.physics.matching import match_greedily, rank_links
@@ -29,7 +30,8 @@ def schedule_links(
         plan.status[0] = READY
         return True
     make_offers(net, state, plan)
-    radio, gain, power_w, offers = net.radio, state.data_gain, control.link_power_w, plan.offers
+    radio, power_w, offers = net.radio, control.link_power_w, plan.offers
+    gain = planned_gain(state, plan)
     wanted = 0
     for link in range(len(power_w)):
         control.link_stream[link], power_w[link] = offers.stream[link], offers.power_w[link]

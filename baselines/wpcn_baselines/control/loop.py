@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from numba.core import types
 from numba.extending import overload_attribute
 
-from wpcn_baselines.control.plan import Plan
-from wpcn_gym.physics.slot import play_slot
+from wpcn_baselines.control.plan import Plan, choose_rates, planned_gain
+from wpcn_gym.physics.slot import copy_flows, play_slot
 from wpcn_gym.physics.types import Array, Control, Network, Outcome, State, Workspace
 from wpcn_gym.runtime.compiled import inlined, kernel
 from wpcn_gym.spaces.action import write_action
@@ -19,6 +19,9 @@ class Tally(NamedTuple):
 
     totals: Array
     sent_bits: Array  # [L, S]
+    stream_bits: Array  # [slots, 3, S] each slot's STREAM_FLOWS, for a ledger
+    node_sums: Array  # [4, N] and the sums of the NODE_FLOWS
+    row: Array  # [1] the next row of `stream_bits`, or -1 to keep neither
 
 
 class Port(NamedTuple):
@@ -64,6 +67,8 @@ def play(decide: Callable[[Loop], bool], loop: Loop, slots: int) -> int:
     made = 0
     while made < max(slots, 1) and decide(loop):
         made += 1
+        if loop.net.radio.fixed_rate:
+            choose_rates(loop.net.radio, planned_gain(loop.state, loop.plan), loop.control)
         if slots == 0:
             write_action(loop.net, loop.control, loop.port.action)
         else:
@@ -78,3 +83,6 @@ def _count(outcome: Outcome, link_stream: Array, tally: Tally) -> None:
         tally.totals[i] += outcome.totals[i]
     for link in range(len(link_stream)):
         tally.sent_bits[link, link_stream[link]] += outcome.sent_bits[link]
+    if tally.row[0] >= 0:
+        copy_flows(outcome, tally.stream_bits[tally.row[0]], tally.node_sums, True)
+        tally.row[0] += 1

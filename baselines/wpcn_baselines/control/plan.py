@@ -2,18 +2,20 @@
 
 Every baseline sets `bit_price` and `joule_price`. A link's utility, per second of the slot, is
 
-    (price of a bit at tx - price at rx)·rate - (price of a joule at tx)·power
+    (price of a bit at tx - price at rx)·rate - (price of a joule at each end)·(the power it draws)
 
-and, if the plan is `limited`, counts only the time for which the link has bits and joules.
+and, if the plan is `limited`, counts only the time for which the link has bits and joules. Where a
+packet may fail, the first term is weighted by its chance.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_gym.physics.rates import link_rate_bps, rate_bps
-from wpcn_gym.physics.types import Array, Network, Radio, State
-from wpcn_gym.runtime.compiled import kernel
+from wpcn_baselines.control.forecast import Forecast, new_forecast, update_forecast
+from wpcn_gym.physics.rates import drawn_w, link_rate_bps, rate_bps
+from wpcn_gym.physics.types import Array, Control, Network, Radio, State
+from wpcn_gym.runtime.compiled import inlined, kernel
 
 READY, ASKING, ANSWERED = range(3)
 
@@ -25,9 +27,10 @@ class Offers(NamedTuple):
     power_w: Array
     stream: Array
     bit_value: Array
-    joule_cost: Array
+    joule_cost: Array  # per joule that the sender draws
     most_bps: Array  # the queue, spread over the slot; inf if the plan is not limited
-    most_w: Array  # likewise the battery
+    most_w: Array  # likewise the batteries, as the most that the sender may draw
+    listening_cost: Array = np.zeros(0)  # per second
 
 
 class Plan(NamedTuple):
@@ -43,9 +46,16 @@ class Plan(NamedTuple):
     trial_w: Array  # [L]
     choice: Array  # [L + 1]
     reached: Array  # [L + 1]
+    forecast: Forecast
 
 
-def new_plan(net: Network, scheduler: int, limited: bool, usable: Array | bool = True) -> Plan:
+def new_plan(
+    net: Network,
+    scheduler: int,
+    limited: bool,
+    usable: Array | bool = True,
+    forecast: Forecast | None = None,
+) -> Plan:
     """A plan with all prices at zero."""
     nodes, links, streams = net.radio.nodes, len(net.radio.tx), len(net.traffic.sink)
     kinds = [np.int64 if name == "stream" else float for name in Offers._fields]
@@ -60,37 +70,76 @@ def new_plan(net: Network, scheduler: int, limited: bool, usable: Array | bool =
         trial_w=np.zeros(links),
         choice=np.zeros(links + 1, np.int64),
         reached=np.zeros(links + 1),
+        forecast=forecast or new_forecast(net),
     )
+
+
+@inlined
+def planned_gain(state: State, plan: Plan) -> Array:
+    """The gains [G] that this slot's offers were made for."""
+    return plan.forecast.gain if plan.forecast.active else state.data_gain
 
 
 @kernel
 def make_offers(net: Network, state: State, plan: Plan) -> None:
     """Give each link its best stream and power level."""
     radio, offers = net.radio, plan.offers
+    if plan.forecast.active:
+        update_forecast(radio, state.data_gain, plan.forecast)
+    gain = planned_gain(state, plan)
     for link in range(len(radio.tx)):
         tx, rx = radio.tx[link], radio.rx[link]
-        snr_per_w, cost = radio.snr_per_w[link] * state.data_gain[link], plan.joule_price[tx]
-        most_w = state.batteries_j[tx] / net.slot_s if plan.limited else np.inf
+        snr_per_w, cost = radio.snr_per_w[link] * gain[link], plan.joule_price[tx]
+        listening_cost = plan.joule_price[rx] * radio.receive_circuit_w
+        sender_w, hearing_share = _spare(
+            net, state.batteries_j[tx], state.batteries_j[rx], plan.limited
+        )
         offers.utility[link] = offers.power_w[link] = 0.0
         for s in range(plan.bit_price.shape[1]):
-            value = plan.bit_price[tx, s] - plan.bit_price[rx, s]
+            value = (plan.bit_price[tx, s] - plan.bit_price[rx, s]) * plan.forecast.chance[link]
             most_bps = state.queues_bits[tx, s] / net.slot_s if plan.limited else np.inf
             if not (value > 0 and most_bps > 0 and plan.usable[link, s]):
                 continue
-            below = 0.0
+            below = -np.inf if radio.transmit_circuit_w + listening_cost > 0 else 0.0
             for power_w in radio.levels_w:
                 rate = rate_bps(snr_per_w * power_w, radio.bandwidth_hz, radio.short_code_loss)
-                utility = (value * rate - cost * power_w) * busy_share(
-                    rate, power_w, most_bps, most_w
-                )
+                draw_w = drawn_w(radio, power_w)
+                most_w = min(sender_w, hearing_share * draw_w)
+                worth = value * rate - cost * draw_w - listening_cost
+                utility = worth * busy_share(rate, draw_w, most_bps, most_w)
                 if utility > offers.utility[link]:
                     offers.utility[link], offers.power_w[link] = utility, power_w
                     offers.stream[link], offers.bit_value[link] = s, value
-                    offers.joule_cost[link] = cost
+                    offers.joule_cost[link], offers.listening_cost[link] = cost, listening_cost
                     offers.most_bps[link], offers.most_w[link] = most_bps, most_w
-                if utility <= below and radio.short_code_loss == 0:
+                if utility <= below and radio.short_code_loss == 0 and (worth > 0 or below == 0):
                     break  # Shannon's rate is concave, so higher levels are worse still
                 below = utility
+
+
+@kernel
+def _spare(net: Network, sender_j: float, receiver_j: float, limited: bool) -> tuple[float, float]:
+    """What a sender can draw all slot, and the share of it for which its receiver can listen."""
+    if not limited:
+        return np.inf, np.inf
+    sender_w, receiver_w = (
+        sender_j / net.slot_s - net.radio.sleep_w,
+        receiver_j / net.slot_s - net.radio.sleep_w,
+    )
+    if min(sender_w, receiver_w) < 0:  # One of them will be down.
+        return 0.0, 0.0
+    listening_w = net.radio.receive_circuit_w
+    return sender_w, receiver_w / listening_w if listening_w > 0 else np.inf
+
+
+@kernel
+def choose_rates(radio: Radio, gain: Array, control: Control) -> None:
+    """Under fixed-rate coding, give each active link the rate that its planned gain carries."""
+    for link in range(len(radio.tx)):
+        on = control.link_power_w[link] > 0
+        control.link_rate_bps[link] = (
+            link_rate_bps(radio, gain, control.link_power_w, link) if on else 0.0
+        )
 
 
 @kernel
@@ -106,8 +155,11 @@ def link_worth(
 ) -> tuple[float, float]:
     """An active link's utility per second on air, and its busy share, among the powers [L]."""
     rate = link_rate_bps(radio, gain, power_w, link)
-    worth = offers.bit_value[link] * rate - offers.joule_cost[link] * power_w[link]
-    return worth, busy_share(rate, power_w[link], offers.most_bps[link], offers.most_w[link])
+    draw_w = drawn_w(radio, power_w[link])
+    cost = offers.joule_cost[link] * draw_w + offers.listening_cost[link]
+    return offers.bit_value[link] * rate - cost, busy_share(
+        rate, draw_w, offers.most_bps[link], offers.most_w[link]
+    )
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 from wpcn_baselines.control.charging import power_access_points, split_slot
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
+from wpcn_baselines.control.plan import planned_gain
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.baseline import Baseline
 from wpcn_baselines.policies.protocol import Settings, Tunable
@@ -96,5 +97,5 @@ def _decide(loop: Loop) -> bool:
     gain = power_access_points(
         net.charger, state.energy_channel, memory.target, 0.0, control, loop.work
     )
-    split_slot(net.radio, state.data_gain, plan, min(gain, 1e-300), control, loop.work)
+    split_slot(net.radio, planned_gain(state, plan), plan, min(gain, 1e-300), control, loop.work)
     return True

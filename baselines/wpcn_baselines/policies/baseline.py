@@ -1,31 +1,36 @@
 """What every analytic policy shares: `predict`, and compiled rollouts of the same code."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from gymnasium.utils.seeding import np_random
 
+from wpcn_baselines.control.forecast import fitted_law, new_forecast
 from wpcn_baselines.control.loop import Loop, Port, Tally
 from wpcn_baselines.control.plan import ANSWERED, new_plan
+from wpcn_baselines.control.rollouts import LEDGER_SLOTS, Rollout, Rollouts
 from wpcn_baselines.control.scheduler_choice import ScheduleProblem, Scheduler, choose_scheduler
 from wpcn_baselines.policies.protocol import Policy, Start
-from wpcn_gym import InputError
+from wpcn_gym import Scenario
 from wpcn_gym.network.buffers import (
-    draw_key,
     new_control,
     new_outcome,
     new_state,
     new_workspace,
-    starting_levels,
 )
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.prices import BasePrices, base_prices
-from wpcn_gym.physics.slot import restart
-from wpcn_gym.physics.types import TOTALS, Array, Network, State, Workspace
-from wpcn_gym.runtime.compiled import Bundle, entry
-from wpcn_gym.runtime.errors import check_count
+from wpcn_gym.network.sites import first_world, site_map, site_world
+from wpcn_gym.physics.types import (
+    NODE_FLOWS,
+    STREAM_FLOWS,
+    TOTALS,
+    Array,
+    Network,
+)
+from wpcn_gym.runtime.compiled import Bundle
 from wpcn_gym.spaces.action import Actions
+from wpcn_gym.spaces.maps import read_map
 from wpcn_gym.spaces.observation import Observations
 
 _RELEASED_NAMES = {"own": "new_memory", "drive": "play", "new_lane": "new_loop"}
@@ -35,7 +40,8 @@ class Baseline(Policy):
     """An analytic policy. A subclass gives its `play` function and its `new_memory`.
 
     `source` is an env or anything that `load_scenario` takes. `scheduler` is "auto", "exact",
-    "greedy", "bcd" or a function of a `ScheduleProblem`.
+    "greedy", "bcd" or a function of a `ScheduleProblem`. Where each reset brings a new network, the
+    constructor is called again for each, with that network's map in place of `source`.
     """
 
     compiled = True
@@ -43,19 +49,29 @@ class Baseline(Policy):
     drive: Callable[[Any, int], int]
     limited = True  # whether link utilities count only the bits and joules really held
 
+    _settings: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, /, *arguments: Any, **keys: Any) -> Self:
+        policy = super().__new__(cls)
+        policy._settings = arguments[1:], {key: keys[key] for key in keys if key != "source"}
+        return policy
+
     def __init__(self, source: Any, scheduler: str | Scheduler = "auto") -> None:
         super().__init__(source)
         self.net = build_network(self.scenario)
         self.base_prices = base_prices(self.net)
         # What each node [N] stores in one slot of a beam of its own.
         self.own_beam_j = self.net.charger.power_w * self.net.slot_s / self.base_prices.joule
-        self.observations = Observations(self.net, self.base_prices)
-        self.actions = Actions(self.net)
+        padded = first_world(self.scenario).net
+        prices = base_prices(padded) if padded.link_room else self.base_prices
+        self.observations, self.actions = Observations(padded, prices), Actions(padded)
+        self.told_statistics = True  # False on a site, of which it has only the map
         self.scheduler, self._code, self._ask = choose_scheduler(self.net.radio, scheduler)
         # A link may carry a stream only towards a node from which its sink can be reached.
         at_sink = np.arange(self.net.radio.nodes)[:, None] == self.net.traffic.sink
         self.usable = ((self.base_prices.next_link >= 0) | at_sink)[self.net.radio.rx]
         self._loops: list[Bundle[Loop]] = []
+        self._sites: dict[int, tuple[bytes, Baseline]] = {}  # by row: a map, and its policy
 
     def __init_subclass__(cls) -> None:
         """A subclass may define a method by either of its names, and gets both."""
@@ -74,7 +90,7 @@ class Baseline(Policy):
         raise NotImplementedError
 
     def begin(self, seed: int) -> None:
-        self._loops = []
+        self._loops, self._sites = [], {}
 
     def learned_total(self, memory: Any) -> float:
         """The total of what a run has learned into `memory`. While it drifts, no figure counts."""
@@ -96,35 +112,47 @@ class Baseline(Policy):
         rows = observations.reshape(-1, observations.shape[-1])
         self._loops += [self.new_loop() for _ in range(len(self._loops), len(rows))]
         actions = np.empty((len(rows), self.actions.fields.size), np.float32)
-        for i, (row, loop) in enumerate(zip(rows, self._loops, strict=False)):
+        for i, row in enumerate(rows):
+            policy = self._at_site(i, row) if self.observations.net.link_room else self
+            loop = self._loops[i]
             loop.contents.port.observation[:] = row
-            self.run(loop, 0)
+            policy.run(loop, 0)
             actions[i] = loop.contents.port.action
         return actions.reshape(*observations.shape[:-1], -1), None
 
-    def rollout(self, seed: int = 0, start: Start = None) -> "Rollout":
+    def rollout(self, seed: int = 0, start: Start = None) -> Rollout:
         """A compiled run on the random numbers of `env.reset(seed=seed, options=start)`."""
         return Rollout(self, seed, start)
 
-    def rollouts(self, seeds: Sequence[int], starts: Sequence[Start] | None = None) -> "Rollouts":
+    def rollouts(self, seeds: Sequence[int], starts: Sequence[Start] | None = None) -> Rollouts:
         """One rollout for each seed and start, advancing together."""
         pairs = zip(seeds, starts or [None] * len(seeds), strict=True)
         return Rollouts([self.rollout(seed, start) for seed, start in pairs])
 
-    def new_loop(self) -> Bundle[Loop]:
-        """An empty network under this controller."""
-        net, memory = self.net, self.new_memory()
+    def on_map(self, told: Scenario) -> Self:
+        """This policy, at its settings, for one site of which it knows the map `told`."""
+        policy = type(self)(told, *self._settings[0], **self._settings[1])
+        policy.observations, policy.actions = self.observations, self.actions
+        policy.told_statistics = False
+        return policy
+
+    def new_loop(self, site: Network | None = None) -> Bundle[Loop]:
+        """An empty network under this controller: its own, or a `site` with the same map."""
+        net, memory = site or self.net, self.new_memory()
+        forecast = new_forecast(self.net, fitted_law(self.scenario))
+        stream_bits = np.zeros((LEDGER_SLOTS, len(STREAM_FLOWS), len(net.traffic.sink)))
+        for_ledger = stream_bits, np.zeros((len(NODE_FLOWS), net.radio.nodes)), np.full(1, -1)
         sizes = self.observations.fields.size, self.actions.fields.size
         return Bundle(
             Loop(
                 net=net,
                 state=new_state(net),
                 memory=memory,
-                plan=new_plan(net, self._code, self.limited, self.usable),
+                plan=new_plan(net, self._code, self.limited, self.usable, forecast),
                 control=new_control(net),
                 outcome=new_outcome(net),
                 work=new_workspace(net),
-                tally=Tally(np.zeros(len(TOTALS)), np.zeros(self.usable.shape)),
+                tally=Tally(np.zeros(len(TOTALS)), np.zeros(self.usable.shape), *for_ledger),
                 port=Port(self.observations.scales, *(np.zeros(n, np.float32) for n in sizes)),
             ),
             type(memory),
@@ -134,79 +162,20 @@ class Baseline(Policy):
         """Call `play`, and answer the scheduling problems that it hands back."""
         loop, left = bundle.contents, max(slots, 1)
         while left := left - self.play(bundle.handle, left if slots else 0):
-            problem = ScheduleProblem(loop.net.radio, loop.state.data_gain, loop.plan.offers)
+            forecast = loop.plan.forecast
+            gain = forecast.gain if forecast.active else loop.state.data_gain
+            problem = ScheduleProblem(loop.net.radio, gain, loop.plan.offers)
             loop.control.link_power_w[:] = problem.checked(self._ask(problem))
             loop.plan.status[0] = ANSWERED
 
+    def _at_site(self, row: int, observation: Array) -> "Baseline":
+        """The policy for the map in that observation. A new map gets a new loop."""
+        fields = self.observations.fields
+        seen = observation[fields.slices["link_mask"].start :].tobytes()
+        if row not in self._sites or self._sites[row][0] != seen:
+            told = site_map(self.scenario, **read_map(fields, observation))
+            self._sites[row] = seen, (policy := self.on_map(told))
+            self._loops[row] = policy.new_loop(site_world(self.scenario, told, told).net)
+        return self._sites[row][1]
+
     own, new_lane = new_memory, new_loop
-
-
-class Rollout:
-    """One run of a baseline, with no Python between its slots."""
-
-    def __init__(self, policy: Baseline, seed: int, start: Start) -> None:
-        self._policy, self._bundle = policy, policy.new_loop()
-        self.loop = self.lane = loop = self._bundle.contents
-        levels = starting_levels(loop.net, policy.start() if start is None else start)
-        loop.state.queues_bits[:], loop.state.batteries_j[:] = levels
-        key = draw_key(np_random(check_count("seed", seed, 0))[0])
-        _restart(loop.net, loop.state, key, loop.work)
-        # Short calls let Ctrl-C through.
-        self._chunk = max(1, 10**7 // policy.observations.fields.size)
-
-    @property
-    def queues_bits(self) -> Array:
-        """A copy of the queues [N, S]."""
-        return self.loop.state.queues_bits.copy()
-
-    @property
-    def batteries_j(self) -> Array:
-        """A copy of the batteries [N]."""
-        return self.loop.state.batteries_j.copy()
-
-    @property
-    def learned(self) -> float:
-        """The total of what the policy has learned in this run."""
-        return self._policy.learned_total(self.loop.memory)
-
-    @property
-    def sent_bits(self) -> Array:
-        """What each link carried of each stream [L, S] during the last `advance`."""
-        return self.loop.tally.sent_bits.copy()
-
-    def advance(self, slots: int) -> Array:
-        """Play on, and return the sums over those slots of the five `info` values, in order."""
-        if slots < 0:
-            raise InputError(f"slots must not be negative; got {slots}")
-        for part in self.loop.tally:
-            part.fill(0)
-        for done in range(0, slots, self._chunk):
-            self._policy.run(self._bundle, min(self._chunk, slots - done))
-        return self.loop.tally.totals.copy()
-
-
-class Rollouts:
-    """Several rollouts as one, with a leading dimension for the run."""
-
-    def __init__(self, runs: Sequence[Rollout]) -> None:
-        self.runs = runs
-
-    @property
-    def queues_bits(self) -> Array:
-        return np.array([run.queues_bits for run in self.runs])
-
-    @property
-    def batteries_j(self) -> Array:
-        return np.array([run.batteries_j for run in self.runs])
-
-    @property
-    def learned(self) -> float:
-        return sum(run.learned for run in self.runs)
-
-    def advance(self, slots: int) -> Array:
-        return np.array([run.advance(slots) for run in self.runs])
-
-
-@entry
-def _restart(net: Network, state: State, key: np.uint64, work: Workspace) -> None:
-    restart(net, state, key, work)

@@ -9,7 +9,7 @@ import numpy as np
 from wpcn_baselines.control.charging import power_access_points
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
-from wpcn_baselines.control.plan import READY, total_utility
+from wpcn_baselines.control.plan import READY, Plan, planned_gain, total_utility
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.baseline import Baseline, Rollout
 from wpcn_baselines.policies.protocol import Effort, Settings, Start
@@ -17,7 +17,7 @@ from wpcn_baselines.theory.attraction import attraction_point
 from wpcn_gym import Scenario
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.lyapunov import Constants, imbalance_bits, lyapunov_constants, v_floor
-from wpcn_gym.physics.rates import link_rate_bps
+from wpcn_gym.physics.rates import drawn_w, link_rate_bps
 from wpcn_gym.physics.types import SLOT, Array, Control, Network, State
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import check_number
@@ -104,7 +104,7 @@ class EECW(Baseline):
 
     def rollout(self, seed: int = 0, start: Start = None) -> Rollout:
         run = super().rollout(seed, start)
-        if start is None and self.warm_start:
+        if start is None and self.warm_start and not run.loop.net.link_room:
             counters, point = run.loop.memory.counters, self.attraction_point
             counters.unheld_bits[:] = point["queues_bits"] - run.queues_bits
             counters.unheld_j[:] = point["batteries_j"] - run.batteries_j
@@ -144,7 +144,9 @@ def _decide(loop: Loop) -> bool:
     # 2 and 3. Routing, then the schedule and its F_d.
     if not schedule_links(net, state, plan, control, loop.work):
         return False
-    data_gain = total_utility(net.radio, state.data_gain, plan.offers, control.link_power_w)
+    data_gain = total_utility(
+        net.radio, planned_gain(state, plan), plan.offers, control.link_power_w
+    )
 
     # 4. The beam, the E-AP's power and their F_e.
     energy_gain = power_access_points(
@@ -158,7 +160,7 @@ def _decide(loop: Loop) -> bool:
     else:
         control.ap_power_w[:] = 0.0
     if memory.virtual:
-        _count_what_leaves(net, state.data_gain, control, memory.counters)
+        _count_what_leaves(net, state, plan, control, memory.counters)
     return True
 
 
@@ -178,13 +180,21 @@ def _count_what_came(
 
 
 @kernel
-def _count_what_leaves(net: Network, gain: Array, control: Control, counters: Counters) -> None:
+def _count_what_leaves(
+    net: Network, state: State, plan: Plan, control: Control, counters: Counters
+) -> None:
     """Move the scheduled bits and joules, whatever the real buffers and batteries hold."""
+    radio, gain = net.radio, planned_gain(state, plan)
+    for n in range(radio.nodes):
+        idle_j = radio.sleep_w * net.slot_s + net.storage.leak_share * state.batteries_j[n]
+        counters.batteries_j[n] -= idle_j
     for link in range(len(control.link_power_w)):
         if control.link_power_w[link] > 0:
             tx, rx, stream = net.radio.tx[link], net.radio.rx[link], control.link_stream[link]
             bits = net.slot_s * link_rate_bps(net.radio, gain, control.link_power_w, link)
-            counters.batteries_j[tx] -= net.slot_s * control.link_power_w[link]
+            bits *= plan.forecast.chance[link]
+            counters.batteries_j[tx] -= net.slot_s * drawn_w(radio, control.link_power_w[link])
+            counters.batteries_j[rx] -= net.slot_s * radio.receive_circuit_w
             counters.queues_bits[tx, stream] -= bits
             if rx != net.traffic.sink[stream]:
                 counters.queues_bits[rx, stream] += bits

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wpcn_baselines.policies.protocol import Effort, Policy
-from wpcn_gym.network.build import build_network
+from wpcn_gym.network.sites import first_world
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.errors import check_count
 from wpcn_gym.spaces.action import Actions
@@ -20,7 +20,7 @@ class Idle(Policy):
 
     def __init__(self, source: Any) -> None:
         super().__init__(source)
-        self._size = Actions(build_network(self.scenario)).fields.size
+        self._size = Actions(first_world(self.scenario).net).fields.size
 
     def act(self, observation: Array) -> Array:
         return np.full((*np.shape(observation)[:-1], self._size), -1, np.float32)

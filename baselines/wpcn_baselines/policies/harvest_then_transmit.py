@@ -31,7 +31,7 @@ class Memory(NamedTuple):
     energy_share: float
     bit_price: Array  # [N, S]
     joule_price: Array  # [N]
-    beam_j: Array  # [N] what 30 slots of a node's own beam give it; 0 if it never sends
+    beam_j: Array  # [N] what 30 slots of a node's own beam give it; 0 if it needs no joules
     weight: Array  # [N] scratch
 
 
@@ -79,7 +79,9 @@ class HarvestThenTransmit(Baseline):
 
     def new_memory(self) -> Memory:
         net, prices = self.net, self.base_prices
-        sends = np.isin(np.arange(net.radio.nodes), net.radio.tx[self.usable.any(axis=1)])
+        radio, used = net.radio, self.usable.any(axis=1)
+        listening = used & (radio.receive_circuit_w + radio.sleep_w > 0)
+        sends = np.isin(np.arange(radio.nodes), [*radio.tx[used], *radio.rx[listening]])
         beam_j = sends * np.minimum(30 * self.own_beam_j, net.storage.battery_j / 4)
         return Memory(self.energy_share, EAGERNESS * prices.bit, prices.joule, beam_j, 0 * beam_j)
 

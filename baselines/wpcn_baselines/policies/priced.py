@@ -1,13 +1,12 @@
 """`priced`: act on the bound's prices, with feedback from queues and batteries."""
 
 import math
-from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from wpcn_baselines.bound import optimal_prices
-from wpcn_baselines.bound.prices import least_j_per_bit
+from wpcn_baselines.bound.prices import joules_at_fade
 from wpcn_baselines.control.charging import act_on_prices
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import Plan
@@ -16,9 +15,11 @@ from wpcn_baselines.policies.baseline import Baseline
 from wpcn_baselines.policies.protocol import Effort, Settings, Tunable
 from wpcn_gym import Scenario
 from wpcn_gym.network.prices import cheapest_routes, update_routes
+from wpcn_gym.network.sites import ONE_NETWORK
 from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import check_number
+from wpcn_gym.scenario.caching import scenario_cache
 
 FLOOR = 1e-3  # a joule is never cheaper than this share of its base price
 GOOD_FADE = 2.75  # standard deviations: one slot in 300
@@ -35,6 +36,7 @@ class Tariff(NamedTuple):
     link_j_per_bit: Array  # [L] at a good fade
     hop_price: Array  # [L, S] scratch
     next_link: Array  # [N, S] the cheapest routes of the last slot
+    listen_j_per_bit: Array  # [L] what the receiver spends, at a good fade
 
 
 class Priced(Baseline):
@@ -50,14 +52,20 @@ class Priced(Baseline):
         margin: What every hop may pay over a good fade's cost, whatever its queue, as a share of
             a typical hop's price.
         battery_slots: How many slots of a beam of its own take a node's joule price from its
-            base value to zero. Capped so that this fits the battery.
+            base value to zero. Capped so that this fits the battery. By default 2,000, or fewer
+            where a battery leaks.
         reserve: The battery level at which a joule has the bound's price, in units of that fall.
             By default 1.5, or 0.4 where batteries are finite and the fall must be steep.
         joule_price: Prices [N] to use in place of the bound's.
     """
 
     knob = "queue_bits"
-    tunable: ClassVar = {"queue_bits": Tunable(3.0), "margin": Tunable(), "reserve": Tunable()}
+    tunable: ClassVar = {
+        "queue_bits": Tunable(3.0),
+        "margin": Tunable(),
+        "reserve": Tunable(),
+        "battery_slots": Tunable(3.0),
+    }
     effort = Effort(trials=14, trial_slots=80_000)  # the strongest baseline gets the most
     needs = "channel and arrival statistics"
 
@@ -67,7 +75,7 @@ class Priced(Baseline):
         queue_bits: float | None = None,
         *,
         margin: float = 0.01,
-        battery_slots: float = 2000.0,
+        battery_slots: float | None = None,
         reserve: float | None = None,
         joule_price: Array | None = None,
         scheduler: str | Scheduler = "auto",
@@ -77,7 +85,8 @@ class Priced(Baseline):
         queue_bits = 100 * prices.slot_bits if queue_bits is None else queue_bits
         self.queue_bits = check_number("queue_bits", queue_bits, 1e-9)
         self.margin = check_number("margin", margin, 1e-9)
-        slots = check_number("battery_slots", battery_slots, 1e-9)
+        slots = usual_battery_slots(self.scenario) if battery_slots is None else battery_slots
+        self.battery_slots = slots = check_number("battery_slots", slots, 1e-9)
         if reserve is None:
             reserve = 1.5 if self.scenario.battery_j is None else 0.4
         self.reserve = check_number("reserve", reserve, 1e-9)
@@ -87,8 +96,8 @@ class Priced(Baseline):
         nominal = _nominal_joule_price(self.scenario) if joule_price is None else joule_price
         self.joule_price = np.full(prices.joule.shape, nominal, float)
         floored = np.maximum(self.joule_price, FLOOR * prices.joule)
-        self.link_j_per_bit = least_j_per_bit(net, GOOD_FADE)
-        self.link_price = floored[net.radio.tx] * self.link_j_per_bit
+        self.link_j_per_bit, self.listen_j_per_bit = joules_at_fade(net, GOOD_FADE)
+        self.link_price = self._link_prices(floored)
         self.hop_price = float(np.average(self.link_price, weights=self.flows_bps.sum(1) + 1e-30))
         streams = np.arange(len(net.traffic.source))
         self.bit_price = self.route_prices(floored, np.zeros(prices.bit.shape))
@@ -98,17 +107,26 @@ class Priced(Baseline):
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:
         usual = Priced(scenario)
         storage = {"reserve": usual.reserve} if scenario.battery_j is not None else {}
+        if scenario.battery_leak_per_s or scenario.network_generator:
+            # At a new site the reserves must first be filled, and that counts.
+            storage["battery_slots"] = min(
+                usual.battery_slots, 50 if scenario.network_generator else 2000
+            )
         queue_bits = 10 * usual.base_prices.slot_bits / urgency
         return {"queue_bits": queue_bits, "margin": 1.7 * math.sqrt(urgency)} | storage
 
     def route_prices(self, joule_price: Array, margin: Array) -> Array:
         """Each queue's price [N, S] at these joule prices and margins; 0 if it has no route."""
         radio, price = self.net.radio, np.zeros(margin.shape)
-        hop_price = (joule_price[radio.tx] * self.link_j_per_bit)[:, None] + margin[radio.tx]
+        hop_price = self._link_prices(joule_price)[:, None] + margin[radio.tx]
         cheapest_routes(
             radio, self.net.traffic.sink, hop_price, price, self.base_prices.next_link.copy()
         )
         return np.where(np.isinf(price), 0.0, price)
+
+    def _link_prices(self, joule_price: Array) -> Array:
+        sending = joule_price[self.net.radio.tx] * self.link_j_per_bit
+        return sending + joule_price[self.net.radio.rx] * self.listen_j_per_bit
 
     def start(self) -> dict[str, Array]:
         """Batteries at the level where their feedback is nil."""
@@ -125,6 +143,7 @@ class Priced(Baseline):
             link_j_per_bit=self.link_j_per_bit,
             hop_price=np.zeros(self.usable.shape),
             next_link=prices.next_link.copy(),
+            listen_j_per_bit=self.listen_j_per_bit,
         )
 
     @staticmethod
@@ -133,15 +152,20 @@ class Priced(Baseline):
         return play(_decide, handle.contents, slots)
 
 
-@lru_cache(maxsize=64)
+def usual_battery_slots(scenario: Scenario) -> float:
+    """As many as leak no more than a five-hundredth of a slot's beam in each slot."""
+    leak_share = scenario.battery_leak_per_s * scenario.slot_s
+    return min(2000.0, max(2e-3 / max(leak_share, 1e-30), 2.0))
+
+
+@scenario_cache(64)
 def _nominal_joule_price(scenario: Scenario) -> Array:
     """The bound's prices, which are too low for a curved harvester: there, where a run settles."""
     price = optimal_prices(scenario).joule
     if scenario.harvester == "linear":
         return price
-    run = Priced(scenario, margin=0.1, battery_slots=300, reserve=5, joule_price=price).rollout(
-        2**42
-    )
+    slots, own = min(usual_battery_slots(scenario), 300), scenario.replace(**ONE_NETWORK)
+    run = Priced(own, margin=0.1, battery_slots=slots, reserve=5, joule_price=price).rollout(2**42)
     seen = []
     for _ in range(200):
         run.advance(300)
@@ -166,6 +190,7 @@ def _price_bits(net: Network, queues_bits: Array, tariff: Tariff, plan: Plan) ->
     nodes, streams = price.shape
     for link in range(len(radio.tx)):
         cost = plan.joule_price[radio.tx[link]] * tariff.link_j_per_bit[link]
+        cost += plan.joule_price[radio.rx[link]] * tariff.listen_j_per_bit[link]
         for s in range(streams):
             tariff.hop_price[link, s] = cost + tariff.margin[radio.tx[link], s]
     update_routes(radio, net.traffic.sink, tariff.hop_price, price, tariff.next_link)

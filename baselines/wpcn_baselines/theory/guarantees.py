@@ -9,6 +9,7 @@ from wpcn_baselines.bound import solve_bound
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.lyapunov import Constants, imbalance_bits, lyapunov, lyapunov_constants
+from wpcn_gym.physics.arrivals import SUPPLIED
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.errors import check_number
 from wpcn_gym.scenario.presets import scenario_of
@@ -102,10 +103,18 @@ def _excess_w(scenario: Scenario, v: float, alpha: float) -> float:
 
 def _optimum_w(scenario: Scenario, samples: int | None, load_key: str) -> tuple[float, float]:
     """The least power, from below and from above."""
+    net = build_network(scenario)
+    fadings, beyond = (net.data_fading, net.energy_fading), net.traffic.kind == SUPPLIED
+    if beyond or any(
+        f.supplied or f.correlation or f.blockage.fraction or f.delay_slots for f in fadings
+    ):
+        raise InputError("Theorem 1 needs Rician channels and bounded arrivals, with no memory")
+    if scenario.link_coding == "fixed" or scenario.receive_circuit_w:
+        raise InputError("Theorem 1 does not cover fixed-rate coding, or receivers that draw power")
     bound = solve_bound(scenario, samples=samples)
     if bound.min_power_w is None:
         raise InputError(f"{load_key}: past the capacity, where Theorem 1 does not hold")
-    if bound.attainable_power_w is None:
+    if bound.attainable_power_w is None or bound.notes:
         raise InputError(f"Theorem 1 needs the exact optimum, not a relaxation. {bound.notes[0]}")
     return bound.min_power_w, bound.attainable_power_w
 

@@ -27,7 +27,7 @@ from wpcn_experiments.figures.setting import Point, Setting
 from wpcn_experiments.jobs.job import Job
 from wpcn_experiments.reports.style import PALETTE, new_figure
 from wpcn_gym import Scenario, load_scenario
-from wpcn_gym.network.build import positions_m
+from wpcn_gym.network.gains import positions_m
 from wpcn_gym.physics.types import Array
 
 CARRYING = 0.01  # of the stream's busiest link

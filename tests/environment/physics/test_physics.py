@@ -74,7 +74,7 @@ def test_any_actions_conserve_bits_and_joules_and_stay_in_bounds(scenario, seed)
         assert info["backlog_bits"] == pytest.approx(env.queues_bits.sum(), rel=1e-12)
         assert_allclose(batteries + outcome.stored_j, env.batteries_j + outcome.spent_j, rtol=1e-12)
         assert (outcome.spent_j <= batteries).all()
-        assert min(*info.values(), *np.concatenate(outcome)) >= 0
+        assert min(*info.values(), *(part.min() for part in outcome)) >= 0
         assert 0 <= env.queues_bits.min() <= env.queues_bits.max() <= (scenario.buffer_bits or 1e30)
         assert 0 <= env.batteries_j.min() <= env.batteries_j.max() <= (scenario.battery_j or 1e30)
         assert shares_no_node(scenario, env.last_control.link_power_w)

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wpcn_gym.runtime.errors import InputError
-from wpcn_gym.scenario.keys import MAX_ANTENNAS, MAX_LINKS, MAX_NODES, MAX_SINR_NODES, Scenario
+from wpcn_gym.scenario.keys import Scenario
+from wpcn_gym.scenario.limits import MAX_ANTENNAS, MAX_LINKS, MAX_NODES, MAX_SINR_NODES
 from wpcn_gym.scenario.toml_file import parse_overrides, read_scenario, to_toml
 
 

@@ -1,0 +1,50 @@
+"""In words: how a scenario's bounds are relaxed, and where they do not apply."""
+
+from wpcn_baselines.bound.hinges import MAX_HINGED_NODES
+from wpcn_gym import Scenario
+from wpcn_gym.network.build import build_network
+from wpcn_gym.physics.types import Fading
+
+_LOOSE = "a true lower bound on power and upper bound on capacity, which no policy may reach."
+
+
+def is_hinged(scenario: Scenario) -> bool:
+    """Whether the bounds follow the harvester's curve, by `hinges.py`."""
+    known = scenario.energy_pilot_j is None and not scenario.csi_delay_slots
+    return scenario.harvester != "linear" and known and len(scenario.nodes) <= MAX_HINGED_NODES
+
+
+def is_supplied(scenario: Scenario) -> bool:
+    """Whether a model or a trace gives some channels, which may then depend on each other."""
+    net = build_network(scenario)
+    return net.data_fading.supplied or net.energy_fading.supplied
+
+
+def relaxations(scenario: Scenario, joint: bool) -> tuple[str, ...]:
+    """A sentence for each. With none, a stationary policy reaches the bound."""
+    net, curved = build_network(scenario), scenario.harvester != "linear"
+    finite = scenario.buffer_bits is not None or scenario.battery_j is not None
+    notes = {
+        "Matchings are relaxed to a time budget at each node: a true lower bound, and a tight "
+        "one while data takes little of the time.": not joint,
+        f"Interference is left out: {_LOOSE}": scenario.interference == "sinr",
+        f"Each harvester is taken at its best efficiency throughout: {_LOOSE}": curved
+        and not is_hinged(scenario),
+        f"Each harvester keeps its threshold, but never saturates: {_LOOSE}": is_hinged(scenario),
+        "Storage is taken as unlimited. The bound does not apply to a policy that drops bits, "
+        "since that carries less traffic.": finite,
+        "The channels' law comes from a sample of the model or trace. The bound holds if "
+        "that law is stationary and has no fade too rare for the sample.": is_supplied(scenario),
+        f"The controller is credited with fresher channel knowledge than it has: {_LOOSE}": (
+            _is_flattered(net.data_fading) or _is_flattered(net.energy_fading)
+        ),
+        f"A node pays its sleep power only while it sends or receives: {_LOOSE}": scenario.sleep_w
+        > 0,
+        f"Batteries are taken not to leak: {_LOOSE}": scenario.battery_leak_per_s > 0,
+    }
+    return tuple(note for note, holds in notes.items() if holds)
+
+
+def _is_flattered(fading: Fading) -> bool:
+    lasting = fading.correlation or fading.blockage.fraction or fading.supplied
+    return bool(lasting and (fading.delay_slots or not fading.perfect))

@@ -1,0 +1,125 @@
+"""The compiled step of a batch of networks, from actions to observations and rewards."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpcn_gym.physics.channels import draw_estimates
+from wpcn_gym.physics.slot import copy_flows, play_slot, restart
+from wpcn_gym.physics.types import (
+    Array,
+    Control,
+    Network,
+    Outcome,
+    State,
+    Workspace,
+)
+from wpcn_gym.runtime.compiled import entry, inlined, kernel
+from wpcn_gym.spaces.action import read_action
+from wpcn_gym.spaces.observation import Scales, write_observation
+from wpcn_gym.spaces.reward import Reward, potential_j, slot_reward
+
+
+class Batch(NamedTuple):
+    """The arrays of E networks, each with a leading dimension E."""
+
+    state: State
+    actions: Array
+    observations: Array
+    results: Array  # [E, 6] the totals, then the reward
+    potential_j: Array
+    stream_bits: Array = np.zeros(0)  # [E, 3, S] the last slot's STREAM_FLOWS
+    node_flows: Array = np.zeros(0)  # [E, 4, N] and its NODE_FLOWS
+
+
+class Shard(NamedTuple):
+    """The envs that one thread starts on, with its scratch space."""
+
+    start: int
+    stop: int
+    net: Network
+    scales: Scales
+    reward: Reward
+    batch: Batch
+    control: Control
+    outcome: Outcome
+    work: Workspace
+
+
+@entry
+def step_shard(handle: Any) -> bool:
+    """Play one slot in each env of a shard. If any action is not finite, touch nothing."""
+    return _step(handle.contents)
+
+
+@entry
+def reset_env(handle: Any, env: int, key: np.uint64) -> None:
+    """Begin an episode in one env, from the levels in its state."""
+    shard = handle.contents
+    state = _state_of(shard.batch.state, env)
+    restart(shard.net, state, key, shard.work)
+    shard.batch.potential_j[env] = potential_j(shard.reward, state.queues_bits, state.batteries_j)
+    write_observation(shard.scales, state, shard.batch.observations[env])
+
+
+@entry
+def redraw_channels(handle: Any, env: int) -> None:
+    """Draw an env's present channels again. Without correlation they come out the same."""
+    shard = handle.contents
+    state, net = _state_of(shard.batch.state, env), shard.net
+    draw_estimates(net.data_fading, net.energy_fading, state, shard.work.data_channel)
+
+
+@kernel
+def _step(shard: Shard) -> bool:
+    if not finite(shard.batch.actions[shard.start : shard.stop]):
+        return False
+    step_envs(shard, shard.start, shard.stop)
+    return True
+
+
+@kernel
+def step_envs(shard: Shard, start: int, stop: int) -> None:
+    """Play one slot in these envs, with the shard's scratch space."""
+    net, batch, totals = shard.net, shard.batch, shard.outcome.totals
+    for env in range(start, stop):
+        state = _state_of(batch.state, env)
+        read_action(net, state, batch.actions[env], shard.control, shard.work)
+        play_slot(net, state, shard.control, shard.outcome, shard.work)
+        write_observation(shard.scales, state, batch.observations[env])
+        potential = potential_j(shard.reward, state.queues_bits, state.batteries_j)
+        for i in range(len(totals)):
+            batch.results[env, i] = totals[i]
+        change_j = potential - batch.potential_j[env]
+        batch.results[env, len(totals)] = slot_reward(shard.reward, totals, change_j)
+        batch.potential_j[env] = potential
+        copy_flows(shard.outcome, batch.stream_bits[env], batch.node_flows[env], False)
+
+
+@kernel
+def finite(actions: Array) -> bool:
+    """Whether every number in a batch of actions is finite."""
+    faults = 0
+    for env in range(actions.shape[0]):
+        for i in range(actions.shape[1]):
+            faults += not abs(actions[env, i]) < np.float32(np.inf)
+    return faults == 0
+
+
+@inlined
+def _state_of(states: State, env: int) -> State:
+    return State(
+        states.queues_bits[env],
+        states.batteries_j[env],
+        states.data_gain[env],
+        states.energy_channel[env],
+        states.arrived_bits[env],
+        states.harvested_j[env],
+        states.clock[env],
+        states.data_memory[env],
+        states.energy_memory[env],
+        states.blocked[env],
+        states.data_block[env],
+        states.energy_block[env],
+        states.arrival_block[env],
+    )

@@ -1,0 +1,77 @@
+"""The models and traces that supply a scenario's channels and arrivals in blocks."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wpcn_gym.measured.traces import read_arrival_trace
+from wpcn_gym.models.blocks import Replay, Supply
+from wpcn_gym.models.registry import users_model
+from wpcn_gym.models.traffic import OnOff, Periodic, Poisson
+from wpcn_gym.network.gains import MeanGains, channel_trace, line_of_sight
+from wpcn_gym.physics.types import Array
+from wpcn_gym.runtime.errors import InputError
+from wpcn_gym.scenario.keys import Scenario
+
+
+def channel_supplies(scenario: Scenario, gains: MeanGains) -> tuple[Supply | None, Supply | None]:
+    """Of the data and the energy channels; None where they are Rician."""
+    data, energy = channel_trace(scenario)
+    if data is not None:
+        data = np.sqrt(data / gains.data).astype(np.float32)
+    if energy is not None:
+        energy = (energy / np.sqrt(gains.energy)[..., None]).astype(np.complex64)
+    return (
+        _channel_supply(scenario, "data", np.ones(len(gains.data), complex), data),
+        _channel_supply(scenario, "energy", line_of_sight(scenario), energy),
+    )
+
+
+def arrival_supply(scenario: Scenario) -> Supply | None:
+    """Of the arrivals; None where the kernels draw them."""
+    mean_bits = np.array(scenario.rates_bps) * scenario.slot_s
+    if chosen := users_model("arrivals", scenario.arrivals):
+        return Supply("arrival_block", chosen.title, chosen.start, mean_bits)
+    title = f"the {scenario.arrivals} arrivals"
+    if scenario.arrivals == "trace":
+        rows = _recorded_arrivals(str(scenario.arrival_trace), mean_bits)
+        return Supply("arrival_block", title, partial(Replay, rows), mean_bits, recorded=rows)
+    built_in: dict[str, Any] = {
+        "poisson": partial(Poisson, scenario.packet_bits),
+        "periodic": partial(Periodic, scenario.period_slots),
+        "on-off": partial(OnOff, scenario.on_fraction, scenario.on_slots),
+    }
+    make = built_in.get(scenario.arrivals)
+    return make and Supply("arrival_block", title, make, mean_bits)
+
+
+def _channel_supply(
+    scenario: Scenario, part: str, sight: Array, rows: Array | None
+) -> Supply | None:
+    ring, key = f"{part}_block", f"{part}_fading"
+    if rows is not None:
+        cap = 1.0001 * max(float(np.abs(rows).max()) ** 2, 1.0)
+        supply = Supply(ring, "the channel_trace", partial(Replay, rows), sight, cap, rows)
+    elif chosen := users_model(key, getattr(scenario, key)):
+        supply = Supply(ring, chosen.title, chosen.start, sight, chosen.model.cap or np.inf)
+    else:
+        return None
+    if getattr(scenario, f"{part}_pilot_j") is not None:
+        raise InputError(
+            f"{part}_pilot_j describes the estimation of Rician fading, so it cannot go with "
+            f"{supply.title}; csi_delay_slots can"
+        )
+    return supply
+
+
+def _recorded_arrivals(path: str, mean_bits: Array) -> Array:
+    """The trace, with each stream scaled to its mean."""
+    rows = read_arrival_trace(path)
+    if rows.shape[1] != len(mean_bits):
+        raise InputError(f"{path}: {rows.shape[1]} columns for {len(mean_bits)} streams")
+    recorded = rows.mean(axis=0)
+    if (empty := np.flatnonzero((recorded == 0) & (mean_bits > 0))).size:
+        raise InputError(f"{path}: column {empty[0] + 1} is all zeros, but its stream has a rate")
+    own = np.isclose(mean_bits, recorded, rtol=1e-12, atol=0)
+    return rows * np.where(own, 1.0, mean_bits / np.maximum(recorded, 1e-300))
