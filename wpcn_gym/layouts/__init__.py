@@ -2,6 +2,7 @@
 
 from wpcn_gym.layouts.generators import grid, line, random_geometric
 from wpcn_gym.layouts.k7 import Connectivity, read_k7
+from wpcn_gym.layouts.powering import power_routes
 from wpcn_gym.layouts.reader import Layout, read_layout
 from wpcn_gym.layouts.site import Site, from_connectivity
 from wpcn_gym.layouts.topology import from_positions
@@ -14,6 +15,7 @@ __all__ = [
     "from_positions",
     "grid",
     "line",
+    "power_routes",
     "random_geometric",
     "read_k7",
     "read_layout",

@@ -17,7 +17,7 @@ _ITERATIONS = 300
 
 
 class Site(NamedTuple):
-    """A scenario with measured links, and what was assumed to complete it."""
+    """A scenario from measured data, and what was assumed to complete it."""
 
     scenario: Scenario
     notes: tuple[str, ...]
@@ -36,13 +36,13 @@ def from_connectivity(measured: Connectivity, **keys: Any) -> Site:
         path_loss_exponent=keys.get("path_loss_exponent", INDOOR_PATH_LOSS_EXPONENT),
         carrier_hz=measured_hz or keys.get("carrier_hz", Scenario().carrier_hz),
     )
-    one_metre_db = 20 * math.log10(_LIGHT_M_PER_S / (4 * math.pi * law.carrier_hz))
+    near_db = one_metre_db(law.carrier_hz)
     starts, ends = np.array(list(gains_db)).T - 1
     gains = np.array(list(gains_db.values()))
-    lengths_m = np.maximum(10 ** ((one_metre_db - gains) / (10 * law.path_loss_exponent)), 1.0)
+    lengths_m = np.maximum(10 ** ((near_db - gains) / (10 * law.path_loss_exponent)), 1.0)
     points = fit_positions(len(names), starts, ends, lengths_m)
     fitted_m = np.maximum(np.linalg.norm(points[starts] - points[ends], axis=1), 1.0)
-    errors_db = one_metre_db - 10 * law.path_loss_exponent * np.log10(fitted_m) - gains
+    errors_db = near_db - 10 * law.path_loss_exponent * np.log10(fitted_m) - gains
     width_m, depth_m = np.ptp(points, axis=0)
     note = (
         f"The trace has no positions. They are fitted to the gains, with a path-loss exponent of "
@@ -52,6 +52,11 @@ def from_connectivity(measured: Connectivity, **keys: Any) -> Site:
     )
     derived = {"names": names, "links": list(gains_db), "link_gains_db": gains.tolist()}
     return Site(from_positions(points, **derived | keys), (*notes, note))
+
+
+def one_metre_db(carrier_hz: float) -> float:
+    """The gain of free space over one metre, where the path-loss law starts."""
+    return 20 * math.log10(_LIGHT_M_PER_S / (4 * math.pi * carrier_hz))
 
 
 def _largest_part(measured: Connectivity) -> Connectivity:

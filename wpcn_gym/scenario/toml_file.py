@@ -9,13 +9,13 @@ from typing import Any
 
 import tomli_w
 
-from wpcn_gym.measured.harvesters import curve_points
-from wpcn_gym.runtime.errors import InputError
+from wpcn_gym.models.loading import FILE_KEYS
+from wpcn_gym.runtime.errors import InputError, spelling
 from wpcn_gym.runtime.files import PathLike, check_version, parse_toml, read_toml, write_atomic
 from wpcn_gym.scenario.keys import Scenario
 
 FORMAT_VERSION = 1
-FILE_KEYS = ("channel_trace", "arrival_trace")
+_NAMING_FILES = {spelling(key) for key in (*FILE_KEYS, "harvester_curve")}
 _LINE_WIDTH = 100
 # What TOML makes of the backslash in "data\trace.npz" and its like.
 _SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
@@ -32,19 +32,14 @@ def read_scenario(path: PathLike) -> Scenario:
 
 
 def locate_files(keys: dict[str, Any], folder: PathLike) -> dict[str, Any]:
-    """`keys`, with each file that they name, by either kind of slash, found from `folder`.
-
-    A trace becomes its full path. A `harvester_curve` that names a file becomes that file's curve.
-    """
-    paths = {
+    """`keys`, with the full path from `folder` for each file named, by either kind of slash."""
+    return keys | {
         key: os.path.abspath(os.path.join(folder, os.path.expanduser(name.translate(_SLASHES))))
-        for key in (*FILE_KEYS, "harvester_curve")
-        if isinstance(name := keys.get(key), str) and name.lower() not in ("", "none")
+        for key, name in keys.items()
+        if spelling(key) in _NAMING_FILES
+        and isinstance(name, str)
+        and spelling(name) not in ("", "none")
     }
-    if "harvester_curve" not in paths:
-        return keys | paths
-    points = curve_points(paths["harvester_curve"], keys.get("carrier_hz"))
-    return keys | paths | {"harvester_curve": points}
 
 
 def write_scenario(path: PathLike, scenario: Scenario) -> None:

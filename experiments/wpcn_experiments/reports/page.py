@@ -41,7 +41,7 @@ def draw_plots(comparison: Mapping[str, Any]) -> Plots:
 
 def to_html(comparison: Mapping[str, Any], plots: Plots | None = None) -> str:
     """The plots, the table, the network, and all that it takes to repeat the runs."""
-    scenario, rows = Scenario(**comparison["scenario"]), comparison["rows"]
+    scenario, rows = Scenario.from_record(comparison["scenario"]), comparison["rows"]
     table = list(zip(rows, display_rows(comparison), strict=True))
     frontier, spots, delays = plots or draw_plots(comparison)
     environment = jinja2.Environment(
