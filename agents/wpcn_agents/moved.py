@@ -6,14 +6,14 @@ from wpcn_gym.runtime.aliases import Finder
 
 # A released module, and the modules that hold its names.
 MODULES = {
-    "algorithms": ["training.algorithms"],
+    "algorithms": ["store.weights", "training.sb3", "store.released"],
     "curriculum": ["structured.curriculum"],
     "description": ["store.description"],
     "fallback": ["plain.fallback"],
     "graph_policy": ["structured.graph_policy"],
     "plain": ["plain.agent"],
     "price_env": ["structured.price_env"],
-    "settings": ["training.settings"],
+    "settings": ["training.settings", "store.released"],
     "shipped": ["store.shipped"],
     "steering": ["structured.steering"],
     "store": ["store.weights"],

@@ -1,26 +1,35 @@
 """A training run from start to finish: stages, validation, checkpoints and the saved agent."""
 
+import math
 import shlex
+import warnings
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wpcn_agents.store.description import FILE, describe
-from wpcn_agents.store.weights import load_checkpoint, save_agent, save_checkpoint
-from wpcn_agents.structured.curriculum import validation_scenarios
-from wpcn_agents.training.algorithms import Weights, acting_weights, make_agent
-from wpcn_agents.training.settings import Settings, make_settings, parse_settings
+from wpcn_agents.store.weights import load_checkpoint, make_agent, save_agent, save_checkpoint
+from wpcn_agents.training.settings import Settings, make_settings, parse_settings, settings_type
 from wpcn_agents.training.threads import one_thread
-from wpcn_agents.training.trainer import Trainer
+from wpcn_agents.training.trainer import Trainer, Trial, Weights
 from wpcn_experiments.evaluation.scoring import VALIDATION_SEED, backlog_weight, score
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_experiments.jobs.provenance import scenario_flags, versions
-from wpcn_gym import InputError, Scenario
+from wpcn_gym import InputError
+from wpcn_gym.models import models_digest
+from wpcn_gym.models.registry import KEYS, users_model
 from wpcn_gym.runtime.files import PathLike, claim_folder
 from wpcn_gym.scenario.presets import scenario_of
 
 CHECKPOINT = "checkpoint.safetensors"
+NOTHING, MOST = 0.01, 0.95  # delivered fractions: under them, none of the traffic, or too little
+# The settings that `wpcn train` has a flag of their own for. `--with` sets any.
+_FLAGS = (
+    "steps", "seed", "checkpoints", "width", "observation", "reward", "backlog_weight",
+    "hold_slots", "generated",
+)  # fmt: skip
 
 
 def train(
@@ -33,100 +42,152 @@ def train(
     progress: bool = True,
     **settings: Any,
 ) -> dict[str, Any]:
-    """Train "ppo", "sac" or "structured", and save in `out` the checkpoint that validates best.
+    """Train an agent of any of `ALGORITHMS`, and save in `out` the checkpoint that validates best.
 
-    `settings` are the fields of `wpcn_agents.training.settings.Settings`, such as `steps`. With
+    `settings` are its hyperparameters, such as `steps`; `wpcn train ALGO --show` lists them. With
     `resume`, a run that was cut off carries on from its last checkpoint, and a finished one is
-    left as it is. The result is the saved agent's description.
+    left as it is. The result is the saved agent's description. An agent that does not carry the
+    traffic is saved with a warning.
     """
     chosen = make_settings(algorithm, scenario_of(scenario), **settings)
     folder = claim_folder(out, overwrite or resume)
     checkpoint = folder / CHECKPOINT
-    state, history = None, []
     if resume and checkpoint.exists():
-        state, record = load_checkpoint(checkpoint)
-        _check_same(folder, parse_settings(record.get("settings")), chosen)
-        history = record["history"]
+        state, earlier = load_checkpoint(checkpoint)
+        _run(_resumed(folder, earlier, chosen), folder, progress, state, earlier)
     elif resume and (folder / FILE).exists():
-        _check_same(folder, describe(folder).settings, chosen)
-        return describe(folder).record
+        _resumed(folder, describe(folder).record, chosen)
     else:
-        checkpoint.unlink(missing_ok=True)
-    with one_thread():
-        trainer = Trainer(chosen, folder / "tensorboard")
-        try:
-            _run_stages(trainer, folder, state, history, progress)
-        finally:
-            trainer.close()
-    checkpoint.unlink()
-    return describe(folder).record
+        _run(chosen, folder, progress)
+    record = describe(folder).record
+    if fault := shortfall(record):
+        warnings.warn(f"the agent saved in {out} {fault}", stacklevel=2)
+    return record
 
 
-def _run_stages(
-    trainer: Trainer, folder: Path, state: Weights | None, history: list[dict], progress: bool
+def chosen_figures(record: dict[str, Any]) -> dict[str, float]:
+    """The validation figures of the checkpoint that was saved."""
+    return next(each for each in record["validation"] if each["step"] == record["chosen_step"])
+
+
+def shortfall(record: dict[str, Any]) -> str | None:
+    """In words, how a saved agent failed to carry the traffic in validation, if it did."""
+    if (delivered := chosen_figures(record)["delivered_fraction"]) >= MOST:
+        return None
+    steps = record["settings"]["steps"]
+    usual = settings_type(record["settings"]["algorithm"]).model_fields["steps"].default
+    advice = (
+        f"it had {steps:,} steps of training, and the default is {usual:,}"
+        if steps < usual
+        else "try more steps or another seed, and see whether a baseline can carry this load"
+    )
+    how_much = "nothing" if delivered < NOTHING else "too little"
+    return (
+        f"delivers {how_much} ({delivered:.1%} of the bits in validation), so its power is no "
+        f"result; {advice}"
+    )
+
+
+def _resumed(folder: Path, earlier: dict[str, Any], chosen: Settings) -> Settings:
+    """The settings of the run in `folder`, if they are the ones that were asked for."""
+    try:
+        saved = parse_settings(earlier.get("settings"))
+    except InputError as error:
+        raise InputError(f"cannot resume {folder}: damaged settings: {error}") from None
+    unasked = {key for key in earlier["inherited"] if key not in chosen.model_fields_set}
+    changed = [k for k, value in chosen if getattr(saved, k, None) != value and k not in unasked]
+    if changed:
+        listed = "algorithm" if "algorithm" in changed else ", ".join(changed)
+        raise InputError(f"cannot resume {folder}: it was started with other {listed}")
+    if earlier.get("models_digest", "") != models_digest(chosen.scenario):
+        raise InputError(
+            f"cannot resume {folder}: its models or traces have changed since it began"
+        )
+    return saved
+
+
+def _run(
+    settings: Settings,
+    folder: Path,
+    progress: bool,
+    state: Weights | None = None,
+    earlier: dict[str, Any] | None = None,
 ) -> None:
-    settings, best = trainer.settings, {}
-    scenarios = validation_scenarios(settings)
-    if state is not None:
-        trainer.restore(state)
-        best = {key[5:]: value for key, value in state.items() if key.startswith("best:")}
-        _save_best(folder, settings, best, history)
-    done = trainer.model.num_timesteps
-    with progress_bar(f"Training {settings.algorithm}", trainer.steps - done, progress) as bar:
-        for stage in range(len(history), trainer.stages):
-            trainer.learn(stage, lambda steps: bar.update(steps - done))
-            weights = acting_weights(trainer.model)
-            figures = _validate(settings, weights, scenarios)
-            trainer.log(figures)
-            if all(figures["cost_w"] < earlier["cost_w"] for earlier in history):
-                best = weights
-            history.append({"step": trainer.model.num_timesteps} | figures)
-            bar.update(note="{power_w:.3g} W, {backlog_bits:,.0f} bits".format(**figures))
-            tensors = trainer.state() | {f"best:{key}": value for key, value in best.items()}
-            record = {"settings": settings.model_dump(), "history": history}
-            save_checkpoint(folder / CHECKPOINT, tensors, record)
-            _save_best(folder, settings, best, history)
-
-
-def _validate(settings: Settings, weights: Weights, scenarios: list[Scenario]) -> dict[str, float]:
-    """Mean figures on seeds of their own. A short training gets a short validation."""
-    scores = []
-    for scenario in scenarios:
-        if settings.algorithm == "structured":
-            slots = min(20_000, settings.steps * 4) // len(scenarios)
-            for urgency in (1e-3, 1e-2):
-                agent = make_agent(settings, weights, scenario, urgency=urgency)
-                weight = backlog_weight(scenario, urgency)
-                scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED))
+    """Train from the start, or from a checkpoint's state and record."""
+    checkpoint, best = folder / CHECKPOINT, {}
+    record = earlier or {"inherited": {}, "history": []}
+    record["models_digest"] = models_digest(settings.scenario)
+    with one_thread(), closing(Trainer(settings, folder / "tensorboard")) as trainer:  # type: ignore
+        if state is None:
+            checkpoint.unlink(missing_ok=True)
         else:
-            agent = make_agent(settings, weights, scenario)
-            weight, slots = backlog_weight(scenario, 3e-3), min(48_000, settings.steps)
-            scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, runs=12))
+            best = _restore(trainer, checkpoint, state, record)
+            _save_best(folder, settings, best, record)
+        history, trials = record["history"], trainer.trials()
+        done = trainer.marks[len(history)]
+        with progress_bar(f"Training {settings.algorithm}", trainer.steps - done, progress) as bar:
+            for stage in range(len(history), trainer.stages):
+                trainer.learn(stage, lambda steps: bar.update(steps - done))
+                weights = trainer.weights()
+                figures = {"step": trainer.marks[stage + 1]} | _validate(settings, weights, trials)
+                trainer.log(figures)
+                if all(figures["cost_w"] < each["cost_w"] for each in history):
+                    best = weights
+                history.append(figures)
+                bar.update(note="{power_w:.3g} W, {backlog_bits:,.0f} bits".format(**figures))
+                tensors = trainer.state() | {f"best:{key}": value for key, value in best.items()}
+                save_checkpoint(checkpoint, tensors, record | {"settings": settings.record()})
+                _save_best(folder, settings, best, record)
+    checkpoint.unlink()
+
+
+def _restore(trainer: Trainer, path: Path, state: Weights, record: dict[str, Any]) -> Weights:
+    """Take up from a checkpoint; return the best weights so far."""
+    try:
+        trainer.restore(state)
+        steps = [each["step"] for each in record["history"] if each["cost_w"] < math.inf]
+    except (KeyError, TypeError, ValueError, RuntimeError):
+        steps = []
+    if not steps or steps != trainer.marks[1 : len(steps) + 1]:
+        raise InputError(f"{path}: damaged: it does not hold the run that its settings describe")
+    return {key[5:]: value for key, value in state.items() if key.startswith("best:")}
+
+
+def _validate(settings: Settings, weights: Weights, trials: list[Trial]) -> dict[str, float]:
+    """Mean figures on seeds of their own."""
+    scores = []
+    for scenario, urgency, slots, runs, options in trials:
+        agent = make_agent(settings, weights, scenario, **options)
+        weight = backlog_weight(scenario, urgency)
+        scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, runs=runs))
     return {key: float(np.mean([each[key] for each in scores])) for key in scores[0]}
 
 
-def _save_best(folder: Path, settings: Settings, weights: Weights, history: list[dict]) -> None:
+def _save_best(folder: Path, settings: Settings, weights: Weights, record: dict[str, Any]) -> None:
     save_agent(
         folder,
         settings,
         weights,
-        command=_command(settings),
-        chosen_step=min(history, key=lambda figures: figures["cost_w"])["step"],
-        validation=history,
+        command=command_for(settings),
+        chosen_step=min(record["history"], key=lambda figures: figures["cost_w"])["step"],
+        validation=record["history"],
+        inherited=record["inherited"],
+        models_digest=record["models_digest"],
         versions=versions(),
     )
 
 
-def _command(settings: Settings) -> str:
-    """The command that repeats the run."""
+def command_for(settings: Settings) -> str:
+    """The command that repeats a run."""
     words = ["wpcn", "train", settings.algorithm, *scenario_flags(settings.scenario)]
-    defaults = make_settings(settings.algorithm, settings.scenario)
-    for key, value in settings:
-        if key in ("steps", "seed") or value != getattr(defaults, key):
-            words += [f"--{key.replace('_', '-')}", str(value)]
+    if any(users_model(key, getattr(settings.scenario, key)) for key in KEYS):
+        words += ["--models", "FILE"]
+    for key, value in settings.hyperparameters().items():
+        if key in ("steps", "seed") or value != type(settings).model_fields[key].default:
+            text = str(value).lower()
+            words += (
+                [f"--{key.replace('_', '-')}", text]
+                if key in _FLAGS
+                else ["--with", f"{key}={text}"]
+            )
     return shlex.join([*words, "--out", "DIR"])
-
-
-def _check_same(folder: Path, saved: Settings, chosen: Settings) -> None:
-    if changed := [key for key, value in chosen if getattr(saved, key) != value]:
-        raise InputError(f"cannot resume {folder}: it was started with other {', '.join(changed)}")

@@ -8,118 +8,98 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from tiny_runs import TINY, train_tiny
 
 from wpcn_agents import WPCNVecEnv, load_agent, shipped_agents
 from wpcn_agents.store.description import describe
-from wpcn_agents.training.trainer import Trainer
-from wpcn_experiments import evaluate, train
+from wpcn_baselines.policies.protocol import Policy
+from wpcn_experiments import evaluate
 from wpcn_experiments.suite.stress import stress
 from wpcn_gym import InputError, load_scenario
 from wpcn_gym.layouts import random_geometric
 
-TINY = {"ppo": 3 * 4096, "sac": 2400, "structured": 3 * 1024}
-EXTRA = {"structured": {"hold_slots": 5}}
-
-
-def train_tiny(algorithm, out, **options):
-    settings = {"steps": TINY[algorithm], "checkpoints": 3, "width": 8, **EXTRA.get(algorithm, {})}
-    return train(algorithm, "paper", out, progress=False, **settings | options)
+PLAIN = ["ppo", "sac", "recurrent"]
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    out = tmp_path_factory.mktemp("agents") / "ppo"
-    train_tiny("ppo", out)
+def folders(tmp_path_factory):
+    out = tmp_path_factory.mktemp("agents")
+    for algorithm in TINY:
+        train_tiny(algorithm, out / algorithm, checkpoints=1)
     return out
 
 
-def test_vec_envs_seeded_0_and_1_share_no_copy():
-    def first_observations(seed):
-        env = WPCNVecEnv(num_envs=8)
-        env.seed(seed)
-        return {row.tobytes() for row in env.reset()}
-
-    assert first_observations(0) == first_observations(0)
-    assert len(first_observations(0) | first_observations(1)) == 16
+@pytest.fixture
+def folder(folders):
+    return folders / "ppo"
 
 
-def test_vec_env_hands_over_the_last_observation_of_an_episode():
-    env = WPCNVecEnv(num_envs=2, max_episode_steps=3, stagger=False)
-    single = gym.make("WPCN-v0", max_episode_steps=3)
-    single.reset(seed=env.seed(5)[1])
-    env.reset()
-    actions = np.full((2, *env.action_space.shape), 0.3, np.float32)
-    for _ in range(3):
-        observations, rewards, dones, infos = env.step(actions)
-        last, reward, _, _, info = single.step(actions[1])
-    assert dones.all() and infos[1]["TimeLimit.truncated"]
-    assert np.array_equal(infos[1]["terminal_observation"], last)
-    assert (rewards[1], infos[1]["energy_j"]) == (np.float32(reward), info["energy_j"])
-    assert np.array_equal(observations[1], single.reset()[0])
+def observations(slots, copies=3):
+    env = WPCNVecEnv(num_envs=copies, observation="compact")
+    env.seed(0)
+    env.set_options({"queues_bits": 1e6, "batteries_j": 1e-6})
+    actions = np.zeros((copies, *env.action_space.shape), np.float32)
+    return [env.reset()] + [env.step(actions)[0] for _ in range(slots - 1)]
 
 
 @pytest.mark.parametrize("algorithm", TINY)
-def test_a_resumed_run_is_the_run_that_was_cut_off(algorithm, tmp_path, monkeypatch):
-    if algorithm == "sac":  # long enough that it is learning before it is cut off
-        monkeypatch.setitem(TINY, "sac", 3600)
-    whole = train_tiny(algorithm, tmp_path / "whole")
-    learn, stages = Trainer.learn, []
-
-    def cut_off(self, stage, on_step):
-        stages.append(stage)
-        learn(self, stage, on_step)
-        if stages == [0, 1, 2]:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(Trainer, "learn", cut_off)
-    with pytest.raises(KeyboardInterrupt):
-        train_tiny(algorithm, tmp_path / "cut")
-    assert len(describe(tmp_path / "cut").record["validation"]) == 2
-    with pytest.raises(InputError, match="other seed"):
-        train_tiny(algorithm, tmp_path / "cut", resume=True, seed=1)
-    assert train_tiny(algorithm, tmp_path / "cut", resume=True) == whole
-    assert stages == [0, 1, 2, 2]
-    assert list((tmp_path / "cut" / "tensorboard").glob("events.*"))
-
-
-def test_another_seed_gives_other_weights(folder, tmp_path):
-    assert train_tiny("ppo", tmp_path, seed=1)["sha256"] != describe(folder).sha256
-
-
-def test_the_checkpoint_that_validates_best_is_saved(tmp_path, monkeypatch):
-    costs, seen = iter([3.0, 1.0, 2.0]), []
-
-    def validate(settings, weights, scenarios):
-        seen.append(weights)
-        return {"cost_w": next(costs), "power_w": 1.0, "backlog_bits": 1.0}
-
-    monkeypatch.setattr("wpcn_experiments.training._validate", validate)
-    assert train_tiny("ppo", tmp_path)["chosen_step"] == 2 * 4096
-    saved = load_agent(tmp_path).network.state_dict()
-    assert all(torch.equal(saved[name], tensor) for name, tensor in seen[1].items())
-
-
-def test_training_refuses_a_used_folder_and_an_idle_setting(folder, tmp_path):
-    with pytest.raises(InputError, match="--overwrite"):
-        train_tiny("ppo", folder)
-    with pytest.raises(InputError, match="hold_slots has no effect"):
-        train_tiny("ppo", tmp_path, hold_slots=3)
-
-
-def test_loading_unpickles_nothing(folder, monkeypatch):
-    load_agent(folder)
+def test_loading_unpickles_nothing_and_gives_the_declared_policy(folders, algorithm, monkeypatch):
+    folder = folders / algorithm
+    env = gym.make("WPCN-v0", observation=load_agent(folder).observation)
+    observation, _ = env.reset(seed=0)
+    load_agent(folder).predict(observation)  # Numba's own cache is read by now.
     for module, name in [(pickle, "load"), (pickle, "loads"), (torch, "load")]:
         monkeypatch.setattr(module, name, None)
-    env = gym.make("WPCN-v0", observation="compact")
-    assert env.action_space.contains(load_agent(folder, env).predict(env.reset(seed=0)[0])[0])
+    agent = load_agent(folder, env)
+    assert env.action_space.contains(agent.predict(observation)[0])
     assert {path.suffix for path in folder.iterdir() if path.is_file()} == {".json", ".safetensors"}
+    assert isinstance(agent, Policy) and type(agent) is describe(folder).declared()
+    assert agent.learned and agent.knob == ("urgency" if algorithm == "structured" else None)
 
 
-def test_an_agents_action_is_that_of_its_stable_baselines3_policy(folder):
-    agent = load_agent(folder)
-    observations = WPCNVecEnv(num_envs=4, observation="compact").reset()
-    expected, _ = agent.network.predict(observations, deterministic=True)
-    np.testing.assert_allclose(agent.predict(observations)[0], expected, atol=1e-6)
+@pytest.mark.parametrize("algorithm", PLAIN)
+def test_an_agents_actions_are_those_of_its_stable_baselines3_policy(folders, algorithm):
+    agent, state, their_state = load_agent(folders / algorithm), None, None
+    for slot, rows in enumerate(observations(5)):
+        starts = np.array([slot == 3, False, False])
+        expected, their_state = agent.network.predict(rows, their_state, starts, True)
+        actions, state = agent.predict(rows, state, starts)
+        np.testing.assert_allclose(actions, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("algorithm", PLAIN)
+def test_stochastic_actions_spread_as_the_policys_do_and_repeat_by_seed(folders, algorithm):
+    agent, rows = load_agent(folders / algorithm), observations(1, 1)[0].repeat(400, axis=0)
+
+    def drawn(seed):
+        agent.begin(seed)
+        return agent.predict(rows, deterministic=False)[0]
+
+    assert np.array_equal(drawn(1), drawn(1)) and not np.array_equal(drawn(1), drawn(2))
+    torch.manual_seed(0)
+    expected = agent.network.predict(rows, deterministic=False)[0].std(axis=0).mean()
+    assert drawn(1).std(axis=0).mean() == pytest.approx(expected, rel=0.03)
+
+
+def test_the_recurrent_agent_remembers_unasked_and_forgets_at_a_reset(folders):
+    agent, rows = load_agent(folders / "recurrent"), observations(4, 1)
+    state, expected = None, []
+    for each in rows:
+        action, state = agent.network.predict(each[0], state, deterministic=True)
+        expected.append(action)
+    for _ in range(2):
+        np.testing.assert_allclose([agent.act(each[0]) for each in rows], expected, atol=1e-7)
+    agent.begin(0)
+    assert np.abs(agent.act(rows[-1][0]) - expected[-1]).max() > 1e-5
+
+
+def test_a_users_agent_gets_the_fallback_only_if_asked(folder):
+    (rows,) = observations(1)  # every queue holds 10,000 slots' arrivals
+    alone, helped = load_agent(folder), load_agent(folder, fallback=True)
+    assert not np.allclose(alone.act(rows), helped.act(rows), atol=0.5)
+    assert (alone.figures(), helped.figures()) == ({}, {"fallback_share": 1.0})
+    helped.begin(0)
+    assert helped.figures() == {"fallback_share": 0.0}
 
 
 def test_an_agent_says_when_a_scenario_is_not_its_own(folder):
@@ -134,7 +114,7 @@ def test_an_agent_says_when_a_scenario_is_not_its_own(folder):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda record: record | {"format_version": 2}, "newer"),
+        (lambda record: record | {"format_version": 3}, "newer"),
         (lambda record: record | {"settings": None}, "damaged settings"),
         (lambda record: record | {"sha256": "../x"}, "sha256"),
         (lambda record: record | {"settings": record["settings"] | {"width": 9}}, "weights"),

@@ -19,6 +19,10 @@ class Fallback:
         self._scenario, self._observations = scenario, observations
         self._policy: Priced | None = None
         self._peak_bits = peak_bits(observations.net.traffic).sum()
+        self.begin()
+
+    def begin(self) -> None:
+        """Forget earlier runs."""
         self._acting = np.zeros(0, bool)
         self.acted = self.slots = 0
 
@@ -44,4 +48,5 @@ class Fallback:
         net, gains = self._observations.net, self._observations.fields.slices["energy_gain"]
         direction = np.exp(1j * np.angle(net.energy_fading.line_of_sight)).astype(np.complex64)
         channel = np.repeat(np.sqrt(observations[:, gains]), net.antennas, axis=1) * direction
-        return np.hstack([observations[:, : gains.start], channel.view(np.float32)])
+        before, after = observations[:, : gains.start], observations[:, gains.stop :]
+        return np.hstack([before, channel.view(np.float32), after])

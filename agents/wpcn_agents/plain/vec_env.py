@@ -1,14 +1,17 @@
 """`WPCN-v0` as a Stable-Baselines3 `VecEnv`, on top of the native vector env."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from wpcn_gym import InputError
 from wpcn_gym.envs.vector import WPCNVectorEnv
 from wpcn_gym.physics.types import TOTALS, Array
 from wpcn_gym.scenario.presets import ScenarioLike
@@ -56,7 +59,10 @@ class WPCNVecEnv(BatchedVecEnv):
 
     Args:
         stagger: Whether to cut each copy's first episode to a random length, so that a batch
-            holds all phases of an episode.
+            holds all phases of an episode, which helps training. The env is then its own `Monitor`,
+            and reports only whole episodes. A copy given options by `set_options` is not cut.
+        starts: A function from a random generator to the options of `reset`, such as `Shocks`. It
+            is called for each episode that `set_options` has given none.
         **options: Any argument of `WPCNVectorEnv`, and so any scenario key.
     """
 
@@ -66,7 +72,8 @@ class WPCNVecEnv(BatchedVecEnv):
         num_envs: int = 128,
         *,
         max_episode_steps: int = 500,
-        stagger: bool = True,
+        stagger: bool = False,
+        starts: Callable[[np.random.Generator], dict[str, Any]] | None = None,
         **options: Any,
     ) -> None:
         self.env = WPCNVectorEnv(
@@ -77,12 +84,29 @@ class WPCNVecEnv(BatchedVecEnv):
             **options,
         )
         self.scenario = self.env.scenario
-        self._stagger_slots = max_episode_steps if stagger else 1
+        self._stagger_slots = max(max_episode_steps or 1, 1) if stagger else 1
+        self._starts, self._episode_slots, self._began_s = starts, max_episode_steps, time.time()
+        self._returns, self._whole = np.zeros(num_envs), np.ones(num_envs, bool)
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
 
+    def set_options(self, options: list[dict] | dict | None = None) -> None:
+        """Options for the next `reset`: one dict for all copies, or a list with one for each."""
+        if isinstance(options, list | tuple) and len(options) != self.num_envs:
+            raise InputError(f"expected options for {self.num_envs} envs; got {len(options)}")
+        super().set_options(options)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """`evaluate_policy` takes a monitor's word for which episodes count."""
+        monitored = wrapper_class is Monitor and self._stagger_slots > 1
+        return [monitored for _ in self._get_indices(indices)]
+
     def reset(self) -> Array:
-        observations, _ = self.env.reset(seed=self._seeds, options=self._options[0])
-        self.env.elapsed_slots[:] = self._generator.integers(0, self._stagger_slots, self.num_envs)
+        observations, _ = self.env.reset(seed=self._seeds)
+        skipped = self._generator.integers(0, self._stagger_slots, self.num_envs)
+        for env, options in enumerate(self._options):
+            self._start(env, observations, options, self._seeds[env])
+        self.env.elapsed_slots[:] = skipped * [not options for options in self._options]
+        self._returns[:], self._whole = 0.0, self.env.elapsed_slots == 0
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -94,10 +118,24 @@ class WPCNVecEnv(BatchedVecEnv):
         infos: list[dict[str, Any]] = [
             dict(zip(TOTALS, row, strict=False)) for row in zip(*columns, strict=True)
         ]
-        for env in np.flatnonzero(truncated):
+        self._returns += rewards
+        for env in np.flatnonzero(truncated).tolist():
             infos[env]["terminal_observation"] = batched["final_obs"][env]
             infos[env]["TimeLimit.truncated"] = True
+            if self._whole[env]:
+                total, seconds = float(self._returns[env]), time.time() - self._began_s
+                infos[env]["episode"] = {"r": total, "l": self._episode_slots, "t": seconds}
+            self._returns[env], self._whole[env] = 0.0, True
+            self._start(env, observations)
         return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:
         self.env.close()
+
+    def _start(
+        self, env: int, observations: Array, options: dict | None = None, seed: int | None = None
+    ) -> None:
+        """Begin a copy's episode again from its own levels, if it has any."""
+        if options := options or (self._starts(self._generator) if self._starts else None):
+            options = options | {"reset_mask": np.arange(self.num_envs) == env}
+            observations[env] = self.env.reset(seed=[seed] * self.num_envs, options=options)[0][env]

@@ -3,14 +3,18 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from wpcn_agents.store.released import migrated
 from wpcn_agents.store.shipped import shipped_agents
+from wpcn_agents.training.algorithms import part_of
 from wpcn_agents.training.settings import Settings, parse_settings
 from wpcn_gym import InputError, Scenario
+from wpcn_gym.models import models_digest
 from wpcn_gym.runtime.errors import unknown
 from wpcn_gym.runtime.files import PathLike, read_json
 
-FORMAT = "wpcn-agent", 1
+FORMAT = "wpcn-agent", 2
 FILE = "agent.json"
+POSITIONS = "nodes", "access_points"  # an agent fits as many of them in other places
 
 
 class Description(NamedTuple):
@@ -25,21 +29,26 @@ class Description(NamedTuple):
     def weights_path(self) -> Path:
         return weights_path(self.folder, self.sha256)
 
+    def declared(self) -> Any:
+        """The agent's `Policy` class, which declares its curve. This loads torch."""
+        return part_of(self.settings.algorithm, "agent")
+
     def differences(self, scenario: Scenario) -> list[str]:
         """The keys in which `scenario` is not what the agent was trained for."""
-        if self.settings.generated:
+        if self.settings.generalist:
             return []
         trained = self.settings.scenario
         return [k for k, value in scenario if k != "node_names" and getattr(trained, k) != value]
 
+    def models_changed(self) -> bool:
+        """Whether the users' models or traces in its scenario are no longer as it met them."""
+        return self.record.get("models_digest", "") != models_digest(self.settings.scenario)
+
     def check_fit(self, scenario: Scenario) -> None:
         """Refuse a scenario on which the agent's inputs and outputs would mean other things."""
         trained, keys = self.settings.scenario, self.differences(scenario)
-        fixed = ["links", "streams", "interference", "power_levels_w"]
-        fixed += ["antennas"] * (self.settings.observation == "full")
-        for key in ("nodes", "access_points"):
-            fixed += [key] * (len(getattr(trained, key)) != len(getattr(scenario, key)))
-        if self.settings.algorithm != "structured" and (other := [k for k in keys if k in fixed]):
+        moved = [k for k in POSITIONS if len(getattr(trained, k)) == len(getattr(scenario, k))]
+        if other := [k for k in keys if k in self.settings.fixed_keys and k not in moved]:
             raise InputError(
                 f"the agent {self.folder.name} does not fit this scenario: "
                 f"it was trained with other {', '.join(other)}"
@@ -57,7 +66,7 @@ def describe(name_or_folder: PathLike) -> Description:
     folder = shipped.get(name_or_folder, Path(name_or_folder))  # type: ignore[arg-type]
     if not folder.is_dir():
         raise unknown("agent or run folder", str(name_or_folder), shipped)
-    record = read_json(folder / FILE, *FORMAT)
+    record = migrated(read_json(folder / FILE, *FORMAT))
     try:
         settings = parse_settings(record.get("settings"))
     except InputError as error:

@@ -1,6 +1,7 @@
 """Saved agents and checkpoints: safetensors with a JSON description. Nothing is unpickled."""
 
 import hashlib
+import inspect
 import json
 import warnings
 from pathlib import Path
@@ -10,18 +11,18 @@ import safetensors
 import safetensors.torch
 import torch
 
-from wpcn_agents.plain.agent import PlainAgent
 from wpcn_agents.store.description import FILE, FORMAT, describe, weights_path
-from wpcn_agents.store.shipped import shipped_agents
-from wpcn_agents.structured.agent import StructuredAgent
-from wpcn_agents.training.algorithms import Weights, make_agent
+from wpcn_agents.store.released import migrated
+from wpcn_agents.training.algorithms import part_of
 from wpcn_agents.training.settings import Settings
-from wpcn_gym import InputError
+from wpcn_agents.training.trainer import Weights
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.runtime.errors import unknown
 from wpcn_gym.runtime.files import PathLike, check_version, read_bytes, write_atomic, write_json
 from wpcn_gym.scenario.presets import scenario_of
 
 MAX_WEIGHTS_BYTES = 2**30
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 
 
 def save_agent(folder: Path, settings: Settings, weights: Weights, **record: Any) -> None:
@@ -29,21 +30,19 @@ def save_agent(folder: Path, settings: Settings, weights: Weights, **record: Any
     data = safetensors.torch.save(weights)
     sha256 = hashlib.sha256(data).hexdigest()
     write_atomic(weights_path(folder, sha256), data)
-    description = record | {"sha256": sha256, "settings": settings.model_dump()}
+    description = {"inherited": {}, **record, "sha256": sha256, "settings": settings.record()}
     write_json(folder / FILE, *FORMAT, description)
     for path in folder.glob("weights-*.safetensors"):
         if path != weights_path(folder, sha256):
             path.unlink()
 
 
-def load_agent(
-    name_or_folder: PathLike, scenario: Any = None, /, **options: Any
-) -> PlainAgent | StructuredAgent:
+def load_agent(name_or_folder: PathLike, scenario: Any = None, /, **options: Any) -> Any:
     """A shipped agent or a run folder's, for an env or a scenario; by default its own.
 
     A scenario that the agent cannot act on is refused, and one that it was not trained for gives
     a warning. `options` are the structured agent's `urgency` and `scheduler`, or the others'
-    `fallback`, which is on for shipped agents only.
+    `fallback`. The agent is a `Policy`.
     """
     found = describe(name_or_folder)
     scenario = found.settings.scenario if scenario is None else scenario_of(scenario)
@@ -54,12 +53,31 @@ def load_agent(
             f"with other {', '.join(differences)}",
             stacklevel=2,
         )
-    if found.settings.algorithm != "structured":
-        options.setdefault("fallback", name_or_folder in shipped_agents())
+    elif scenario == found.settings.scenario and found.models_changed():
+        warnings.warn(
+            f"the agent {name_or_folder} was trained under other models or traces: their files "
+            "have changed since",
+            stacklevel=2,
+        )
+    if found.folder.name == "ppo" == name_or_folder:
+        options.setdefault("fallback", True)
     data = read_bytes(found.weights_path, max_bytes=MAX_WEIGHTS_BYTES, what="weights file")
     if hashlib.sha256(data).hexdigest() != found.sha256:
         raise InputError(f"{found.weights_path}: damaged: its checksum is not the one in {FILE}")
     return make_agent(found.settings, _tensors(found.weights_path, data), scenario, **options)
+
+
+def make_agent(settings: Settings, weights: Weights, scenario: Scenario, /, **options: Any) -> Any:
+    """The agent with these weights, on `scenario`."""
+    build = part_of(settings.algorithm, "agent").from_weights
+    valid = [
+        p.name for p in inspect.signature(build).parameters.values() if p.kind == p.KEYWORD_ONLY
+    ]
+    for key in options:
+        if key not in valid:
+            raise unknown(f"setting of a {settings.algorithm} agent", key, valid)
+    with torch.random.fork_rng():  # building a network must not disturb the caller's seed
+        return build(settings, weights, scenario, **options)
 
 
 def save_checkpoint(path: Path, tensors: Weights, record: dict[str, Any]) -> None:
@@ -77,7 +95,7 @@ def load_checkpoint(path: Path) -> tuple[Weights, dict[str, Any]]:
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path}: damaged: it has no readable record") from None
     check_version(path, record.pop("format_version", None), CHECKPOINT_VERSION)
-    return tensors, record
+    return tensors, migrated(record)
 
 
 def _tensors(path: Path, data: bytes) -> Weights:

@@ -1,14 +1,16 @@
 """The structured agent: a graph network sets prices, and the per-slot optimisation acts on them."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
 
 from wpcn_agents.structured.graph_policy import GraphNetwork
+from wpcn_agents.structured.settings import StructuredSettings
 from wpcn_agents.structured.steering import OUTPUT_LIMIT, Dial, Steering, read_features, set_prices
 from wpcn_agents.training.settings import URGENCY_RANGE
 from wpcn_agents.training.threads import one_thread
+from wpcn_agents.training.trainer import Weights, load_weights
 from wpcn_baselines import Priced
 from wpcn_baselines.control.loop import Loop
 from wpcn_baselines.control.scheduler_choice import Scheduler
@@ -46,6 +48,21 @@ class StructuredAgent(Priced):
         self._steering = Steering(self)
         self._dials: dict[Bundle[Loop], Bundle[Dial]] = {}
         self._held: dict[Bundle[Loop], int] = {}  # slots for which a loop's prices still stand
+
+    @classmethod
+    def from_weights(
+        cls,
+        settings: StructuredSettings,
+        weights: Weights,
+        scenario: Scenario,
+        *,
+        urgency: float = 3e-3,
+        scheduler: str | Scheduler = "auto",
+    ) -> Self:
+        """The agent that was trained with these settings, on `scenario`."""
+        network = GraphNetwork(settings.width, settings.depth)
+        load_weights(network, weights)
+        return cls(scenario, network, settings.hold_slots, urgency, scheduler)
 
     @classmethod
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from wpcn_agents.training.settings import Settings
+from wpcn_agents.structured.settings import StructuredSettings
 from wpcn_baselines import solve_capacity
 from wpcn_gym import Scenario
 from wpcn_gym.layouts import random_geometric
+from wpcn_gym.network.sites import FIRST_RANDOM_SITE, TUNING_SITES, site_scenario
 
 NODES = 14
 FIRST_SEED = 1_000_000  # layouts with lower seeds are never trained on
+SITES = 16  # to train on, of a scenario that has a `network_generator`
 
 
 def generated_network(index: int) -> Scenario:
@@ -25,13 +27,17 @@ def generated_network(index: int) -> Scenario:
     return scenario.replace(arrival_rate_bps=generator.uniform(0.2, 0.6) * solve_capacity(scenario))
 
 
-def training_scenarios(settings: Settings) -> list[Scenario]:
+def training_scenarios(settings: StructuredSettings) -> list[Scenario]:
     """What a run trains on."""
+    if settings.scenario.network_generator and not settings.generated:
+        return [site_scenario(settings.scenario, FIRST_RANDOM_SITE + i) for i in range(SITES)]
     return [generated_network(i) for i in range(settings.generated)] or [settings.scenario]
 
 
-def validation_scenarios(settings: Settings) -> list[Scenario]:
+def validation_scenarios(settings: StructuredSettings) -> list[Scenario]:
     """What its checkpoints are scored on: for generated networks, two that it never meets."""
-    if not settings.generated:
-        return [settings.scenario]
-    return [generated_network(settings.generated + i) for i in range(2)]
+    if settings.generated:
+        return [generated_network(settings.generated + i) for i in range(2)]
+    if settings.scenario.network_generator:
+        return [site_scenario(settings.scenario, site) for site in TUNING_SITES[:2]]
+    return [settings.scenario]

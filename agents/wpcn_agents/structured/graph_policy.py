@@ -15,12 +15,12 @@ from wpcn_agents.structured.steering import ACTIVE, FEATURES, NEXT, OUTPUTS, TIG
 
 
 class GraphNetwork(nn.Module):
-    """Two rounds in which each queue hears from the next on its route, and from those before."""
+    """Rounds in which each queue hears from the next on its route, and from those before."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, depth: int = 2) -> None:
         super().__init__()
         self.embed = nn.Linear(FEATURES, width)
-        self.rounds = nn.ModuleList(nn.Linear(3 * width, width) for _ in range(2))
+        self.rounds = nn.ModuleList(nn.Linear(3 * width, width) for _ in range(depth))
         self.prices = nn.Linear(width + FEATURES, OUTPUTS)
         self.value = nn.Linear(width + FEATURES, 1)
         for parameter in (*self.prices.parameters(), *self.value.parameters()):
@@ -49,19 +49,20 @@ class GraphPolicy(BasePolicy):
         lr_schedule: Schedule,
         width: int = 32,
         use_sde: bool = False,
+        depth: int = 2,
     ) -> None:
         super().__init__(observation_space, action_space)
-        self.network = GraphNetwork(width)
+        self.network = GraphNetwork(width, depth)
         self.log_std = nn.Parameter(torch.zeros(OUTPUTS), requires_grad=False)
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5)
 
-    def anneal(self, done: float) -> None:
-        """Explore less as training goes from 0 to 1.
+    def anneal(self, done: float, first: float = -0.9, fall: float = 0.9) -> None:
+        """Explore less as training goes from 0 to 1: the log of the noise falls from `first`.
 
         A queue sends at the first high margin that noise gives it, so a network trained under
         much noise waits too long once the noise is gone.
         """
-        self.log_std.data[:] = torch.tensor([-0.9, -1.3, -0.9, -0.9]) - 0.9 * done
+        self.log_std.data[:] = torch.tensor([first, first - 0.4, first, first]) - fall * done
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         mean, values = self.network(obs)

@@ -32,9 +32,11 @@ GROUP = 4
 class PriceVecEnv(BatchedVecEnv):
     """Groups of loops over `scenarios`, which must have equal numbers of nodes and streams."""
 
-    def __init__(self, scenarios: Sequence[Scenario], num_envs: int, hold_slots: int) -> None:
+    def __init__(
+        self, scenarios: Sequence[Scenario], num_envs: int, hold_slots: int, group_size: int = GROUP
+    ) -> None:
         self._steerings = [Steering(Priced(scenario)) for scenario in scenarios]
-        self._hold_slots = hold_slots
+        self._hold_slots, self._group_size = hold_slots, group_size
         self._groups: list[_Group] = []
         queues = len(scenarios[0].nodes) * len(scenarios[0].streams)
         super().__init__(
@@ -44,19 +46,19 @@ class PriceVecEnv(BatchedVecEnv):
         )
 
     def reset(self) -> Array:
-        generator, groups = self._generator, self.num_envs // GROUP
+        generator, groups = self._generator, self.num_envs // self._group_size
         low, high = URGENCY_RANGE
         urgencies = low * (high / low) ** ((np.arange(groups) + generator.random()) / groups)
         order = np.resize(generator.permutation(len(self._steerings)), groups)
         seeds = generator.integers(2**63, size=groups).tolist()
         self._groups = [
-            _Group(self._steerings[which], float(urgency), seed)
+            _Group(self._steerings[which], float(urgency), [seed] * self._group_size)
             for which, urgency, seed in zip(order, urgencies, seeds, strict=True)
         ]
         return self._observe()
 
     def step_wait(self) -> VecEnvStepReturn:
-        outputs = self._actions.reshape(len(self._groups), GROUP, -1, OUTPUTS)
+        outputs = self._actions.reshape(len(self._groups), self._group_size, -1, OUTPUTS)
         pairs = zip(self._groups, outputs, strict=True)
         rewards = np.concatenate([group.play(each, self._hold_slots) for group, each in pairs])
         return self._observe(), rewards, np.zeros(self.num_envs, bool), [{} for _ in rewards]
@@ -68,9 +70,9 @@ class PriceVecEnv(BatchedVecEnv):
 class _Group:
     """Loops on one network, with one urgency and one seed."""
 
-    def __init__(self, steering: Steering, urgency: float, seed: int) -> None:
+    def __init__(self, steering: Steering, urgency: float, seeds: list[int]) -> None:
         self._policy = policy = steering.policy
-        self._runs = policy.rollouts([seed] * GROUP)
+        self._runs = policy.rollouts(seeds)
         self._dials = [steering.dial(run.loop, urgency) for run in self._runs.runs]
         self._base = self._dials[0].contents.untouched
         self._backlog_weight = urgency * policy.hop_price
@@ -104,7 +106,7 @@ class _Group:
         cost_j = totals[ENERGY] + self._backlog_weight * totals[BACKLOG]
         cost_j += DROP_PENALTY * self._policy.delivery_price * totals[DROPPED]
         cost_j += before_j - self._worth_j(bit_price)
-        return (cost_j.mean() - cost_j) * GROUP / (GROUP - 1) / (slots * self._unit_j)
+        return (cost_j.mean() - cost_j) * len(loops) / (len(loops) - 1) / (slots * self._unit_j)
 
     def _worth_j(self, bit_price: Array) -> Array:
         """Stored joules at their falling price, less what the queued bits will cost to deliver."""

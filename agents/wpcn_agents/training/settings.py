@@ -1,59 +1,115 @@
-"""Everything that decides a training run. Importing this loads no torch."""
+"""Everything that decides a training run, as one object. Importing this loads no torch."""
 
-from typing import Any, Literal
+import reprlib
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from wpcn_agents.training.algorithms import ALGORITHMS, part_of
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.runtime.errors import unknown
 
-DEFAULT_STEPS = {"ppo": 2_500_000, "sac": 1_000_000, "structured": 64_000}
 URGENCY_RANGE = (3e-4, 3e-2)  # the range that the structured agent trains on
 DROP_PENALTY = 10.0  # a dropped bit costs this many times its delivery
 
 
+def setting(default: Any, meaning: str, low: float | None = None, high: float | None = None) -> Any:
+    """A hyperparameter, with its limits."""
+    return Field(default, description=meaning, ge=low, le=high)
+
+
+def changed(parent: type[BaseModel], name: str, default: Any) -> Any:
+    """A parent class's hyperparameter, with another default."""
+    field = parent.model_fields[name]
+    limits = {
+        end: getattr(m, end) for m in field.metadata for end in ("ge", "le") if hasattr(m, end)
+    }
+    return Field(default, description=field.description, **limits)
+
+
 class Settings(BaseModel):
-    """A training run. A step is one slot, or for the structured agent `hold_slots` of them."""
+    """A training run. Each algorithm's subclass adds its hyperparameters, all single values.
+
+    `Settings(algorithm=...)` gives an object of that subclass.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    algorithm: Literal["ppo", "sac", "structured"]
+    algorithm: str
     scenario: Scenario
-    steps: int = Field(ge=1, le=10**12)
-    seed: int = Field(0, ge=0)
-    checkpoints: int = Field(10, ge=1, le=10_000)
-    width: int = Field(ge=1, le=2048)  # of each hidden layer
-    # PPO and SAC only
-    observation: Literal["full", "compact"] = "compact"
-    reward: Literal["priced", "cost", "drift"] = "priced"
-    backlog_weight: float | None = Field(None, ge=0)
-    # The structured agent only
-    hold_slots: int = Field(50, ge=1, le=100_000)
-    generated: int = Field(0, ge=0, le=1000)  # networks to train on, in place of the scenario
+    steps: int = setting(1, "How long to train, in steps of all copies together.", 1, 10**12)
+    seed: int = setting(0, "Of all random numbers.", 0)
+    checkpoints: int = setting(10, "How many times to validate and save.", 1, 10_000)
+    validation_slots: int | None = setting(
+        None, "The length of each validation; none suits it to `steps`.", 1, 10**9
+    )
+
+    def __new__(cls, /, **keys: Any) -> Self:
+        kind: Any = settings_type(keys.get("algorithm")) if cls is Settings else cls
+        return super().__new__(kind)
+
+    @property
+    def generalist(self) -> bool:
+        """Whether the agent is meant for any scenario, rather than for `scenario`."""
+        return False
+
+    @property
+    def fixed_keys(self) -> tuple[str, ...]:
+        """The scenario keys on which the meaning of the agent's inputs and outputs depends."""
+        return ()
+
+    def hyperparameters(self) -> dict[str, Any]:
+        """Every setting but the algorithm and the scenario."""
+        return {key: value for key, value in self if key not in ("algorithm", "scenario")}
+
+    def record(self) -> dict[str, Any]:
+        """All of it as plain data, for `parse_settings`."""
+        return dict(self) | {"scenario": self.scenario.model_dump()}
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_typed(cls, value: Any, info: Any) -> Any:
+        """Words are taken in any case, and "none" is None, which TOML lacks."""
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
+            raise ValueError("it is not a switch")
+        if isinstance(value, str):
+            return None if (word := value.strip().lower()) == "none" else word
+        return value
+
+
+def settings_type(algorithm: object) -> type[Settings]:
+    """The class of an algorithm's settings."""
+    return part_of(algorithm, "settings")
 
 
 def make_settings(algorithm: str, scenario: Scenario, **chosen: Any) -> Settings:
-    """Settings with the algorithm's defaults. One that the algorithm would ignore is refused."""
-    if algorithm not in DEFAULT_STEPS:
-        raise unknown("algorithm", algorithm, DEFAULT_STEPS)
-    structured = algorithm == "structured"
+    """Settings with the algorithm's defaults, for which None also stands.
+
+    One that the algorithm would ignore is refused.
+    """
     chosen = {key: value for key, value in chosen.items() if value is not None}
-    idle = (
-        ("observation", "reward", "backlog_weight") if structured else ("hold_slots", "generated")
-    )
-    for key in chosen:
-        if key not in Settings.model_fields:
-            raise unknown("training setting", key, Settings.model_fields)
-        if key in idle:
-            raise InputError(f"{key} has no effect on the {algorithm} agent")
-    defaults = {"steps": DEFAULT_STEPS[algorithm], "width": 32 if structured else 128}
-    return parse_settings(defaults | chosen | {"algorithm": algorithm, "scenario": scenario})
+    return parse_settings(chosen | {"algorithm": algorithm, "scenario": scenario})
 
 
 def parse_settings(data: Any) -> Settings:
     """Settings from plain data, or a one-line error."""
+    if not isinstance(data, dict):
+        raise InputError(f"expected a table of settings; got {reprlib.repr(data)}")
+    kind = settings_type(data.get("algorithm"))
+    for key in data:
+        if key not in kind.model_fields:
+            if any(key in settings_type(other).model_fields for other in ALGORITHMS):
+                raise InputError(f"{key} has no effect on the {data['algorithm']} agent")
+            raise unknown("training setting", key, kind.model_fields)
+    if isinstance(data.get("scenario"), dict):
+        data = data | {"scenario": Scenario.from_record(data["scenario"])}
     try:
-        return Settings.model_validate(data)
+        return kind.model_validate(data)
     except ValidationError as error:
         fault = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
+        cause = fault["msg"].removeprefix("Value error, ")
+        if where := ".".join(map(str, fault["loc"])):
+            cause = f"{where}: {cause[0].lower()}{cause[1:]}; got {reprlib.repr(fault['input'])}"
+        raise InputError(cause) from None

@@ -9,30 +9,48 @@ from wpcn_experiments.cli import options
 
 
 def train(
-    algorithm: Annotated[str, typer.Argument(metavar="ALGO", help="ppo, sac or structured.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder.")],
+    algorithm: Annotated[
+        str, typer.Argument(metavar="ALGO", help="ppo, sac, recurrent or structured.")
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder.")] = None,
     scenario: options.ScenarioName = "paper",
     overrides: options.Overrides = None,
+    settings_file: Annotated[
+        Path | None, typer.Option("--settings", metavar="FILE", help="Hyperparameters, in TOML.")
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--with", metavar="KEY=VALUE", help="Any hyperparameter. May be repeated."),
+    ] = None,
+    show: Annotated[
+        bool, typer.Option("--show", help="Print every hyperparameter as TOML, and do not train.")
+    ] = False,
     steps: options.Steps = None,
     checkpoints: Annotated[int | None, typer.Option(help="How often to validate and save.")] = None,
     width: Annotated[int | None, typer.Option(help="Of each hidden layer.")] = None,
-    observation: Annotated[str | None, typer.Option(help="ppo, sac: compact or full.")] = None,
-    reward: Annotated[str | None, typer.Option(help="ppo, sac: priced, cost or drift.")] = None,
-    backlog_weight: Annotated[float | None, typer.Option(help="ppo, sac: J/bit/slot.")] = None,
+    observation: Annotated[str | None, typer.Option(help="Plain action: compact or full.")] = None,
+    reward: Annotated[str | None, typer.Option(help="Plain action: priced, cost or drift.")] = None,
+    backlog_weight: Annotated[float | None, typer.Option(help="Plain action: J/bit/slot.")] = None,
     hold_slots: Annotated[int | None, typer.Option(help="structured: slots per step.")] = None,
     generated: Annotated[
         int | None, typer.Option(help="structured: train on this many generated networks.")
     ] = None,
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,
-    seed: options.Seed = 0,
+    seed: Annotated[int | None, typer.Option(help="Of all random numbers; by default 0.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Train an agent, and save the checkpoint that validates best."""
+    """Train an agent, and save the checkpoint that validates best.
+
+    Flags take precedence over the settings file.
+    """
     from wpcn_agents.training.settings import make_settings
+    from wpcn_agents.training.settings_file import read_settings, settings_toml
+    from wpcn_gym import InputError
+    from wpcn_gym.scenario.toml_file import parse_overrides
 
     built = options.scenario_from(scenario, overrides)
-    settings: dict[str, Any] = {
+    flags: dict[str, Any] = {
         "steps": steps,
         "seed": seed,
         "checkpoints": checkpoints,
@@ -43,21 +61,44 @@ def train(
         "hold_slots": hold_slots,
         "generated": generated,
     }
-    make_settings(algorithm, built, **settings)  # refuse a mistake before torch takes its time
-    from wpcn_experiments import training
+    settings = read_settings(settings_file, algorithm) if settings_file else {}
+    settings |= {key.replace("-", "_"): v for key, v in parse_overrides(changes or []).items()}
+    settings |= {key: value for key, value in flags.items() if value is not None}
+    if own := settings.keys() & {"algorithm", "scenario"}:
+        raise InputError(f"{own.pop()} is no hyperparameter; it has an argument of its own")
+    chosen = make_settings(algorithm, built, **settings)  # before torch takes its time
+    if show and as_json:
+        options.print_json({"algorithm": chosen.algorithm} | chosen.hyperparameters())
+    elif show:
+        print(settings_toml(chosen), end="")
+    elif out is None:
+        raise InputError("give --out, the folder to save the agent in")
+    elif resume and not out.expanduser().is_dir():
+        raise InputError(f"there is nothing to resume: the folder {out} does not exist")
+    else:
+        from wpcn_experiments import training
 
-    with options.resumable(out):
-        record = training.train(
-            algorithm, built, out, resume=resume, overwrite=overwrite, **settings
-        )
-    if as_json:
-        options.print_json(record)
-        return
-    best = next(each for each in record["validation"] if each["step"] == record["chosen_step"])
-    print(
-        f"Saved the checkpoint of step {best['step']:,} in {out}. In validation it used "
-        f"{best['power_w']:.4g} W, queued {best['backlog_bits']:,.0f} bits and delivered "
-        f"{best['delivered_fraction']:.1%}. Measure it with `wpcn evaluate`."
+        with options.resumable(out):
+            record = training.train(
+                algorithm, built, out, resume=resume, overwrite=overwrite, **settings
+            )
+        if as_json:
+            options.print_json(record)
+        else:
+            print(_outcome(record, out))
+
+
+def _outcome(record: dict[str, Any], out: Path) -> str:
+    from wpcn_experiments.training import chosen_figures, shortfall
+
+    best = chosen_figures(record)
+    saved = f"Saved the checkpoint of step {best['step']:,} in {out}."
+    if fault := shortfall(record):
+        return f"{saved} This agent {fault.partition(',')[0]}."
+    return (
+        f"{saved} In validation it used {best['power_w']:.4g} W, queued "
+        f"{best['backlog_bits']:,.0f} bits and delivered {best['delivered_fraction']:.1%}. "
+        "Measure it with `wpcn evaluate`."
     )
 
 
