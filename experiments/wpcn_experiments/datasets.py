@@ -67,7 +67,7 @@ def export_minari(
         observation=observation or observation_mode(policy, scenario),
         reward=reward,
         backlog_weight=backlog_weight,
-        **plain_json(dict(scenario)),
+        **plain_json(scenario.model_dump()),
     )
     # Minari does not list a hidden folder, and cannot write under a relative path.
     draft = minari.storage.get_dataset_path(f".{secrets.token_hex(8)}.tmp").absolute()
@@ -93,7 +93,14 @@ def export_minari(
 def _vacant_folder(minari: Any, dataset_id: str, overwrite: bool) -> Path:
     if not re.fullmatch(r"([-\w]{2,}/)*[-\w]+-v\d+", str(dataset_id)):
         raise InputError(f"a dataset's id looks like 'wpcn/priced-v0'; got {dataset_id!r}")
+    namespaces = dataset_id.split("/")[:-1]
+    # Minari takes any folder that holds one named "data" for a dataset, and looks no deeper.
+    if "data" in map(str.casefold, namespaces):
+        raise InputError(f"Minari cannot list a namespace named 'data'; rename it in {dataset_id}")
     folder = minari.storage.get_dataset_path(dataset_id)
+    for parent in folder.parents[: len(namespaces)]:
+        if parent.is_file() or (parent / "data").exists():
+            raise InputError(f"{parent} is a dataset or a file, not a namespace; choose another id")
     if folder.exists() and not (folder / "data").is_dir():
         raise InputError(f"{folder} exists and is not a dataset; choose another id")
     if folder.exists() and not overwrite:
@@ -126,7 +133,7 @@ def _episode(env: gym.Env, policy: Any, seed: int, start: dict[str, Any]) -> dic
 
 
 def _publish(minari: Any, draft: Path, folder: Path, namespace: str) -> None:
-    if namespace and namespace not in minari.namespace.list_local_namespaces():
+    if namespace and not (folder.parent / minari.namespace.NAMESPACE_METADATA_FILENAME).exists():
         minari.namespace.create_namespace(namespace)
     if folder.exists():
         shutil.rmtree(folder)

@@ -20,7 +20,7 @@ def store(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_dataset_replays_in_the_environment_that_it_recovers():
-    scenario = Scenario(rician_k_db=5)
+    scenario = Scenario(rician_k_db=-np.inf)
     export_minari("random", scenario, "wpcn/random-v0", 2, slots=6, start={"queues_bits": 50})
     assert list(minari.list_local_datasets()) == ["wpcn/random-v0"]
     dataset = minari.load_dataset("wpcn/random-v0")
@@ -74,3 +74,15 @@ def test_mistakes_are_named_and_leave_nothing(store, monkeypatch):
     with pytest.raises(InputError, match=r"pip install .*\[minari\]"):
         export_minari("idle", "paper", "data-v0", 1)
     assert not list(store.iterdir())
+
+
+@pytest.mark.parametrize(
+    "name", ["wpcn/data/r-v0", "data/r-v0", "wpcn/Data/deep/r-v0", "wpcn/kept-v0/r-v0"]
+)
+def test_no_id_can_hide_or_break_what_the_store_lists(name):
+    export_minari("idle", "paper", "wpcn/kept-v0", 1, slots=1)
+    with pytest.raises(InputError, match="namespace"):
+        export_minari("idle", "paper", name, 1, slots=1)
+    export_minari("idle", "paper", "wpcn/database/data-v0", 1, slots=1)
+    assert list(minari.list_local_datasets()) == ["wpcn/kept-v0", "wpcn/database/data-v0"]
+    assert len(minari.namespace.list_local_namespaces()) == 2
