@@ -11,8 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from wpcn_experiments.comparison.named_policies import make_policy
-from wpcn_experiments.evaluation.measure import scenario_for
-from wpcn_experiments.evaluation.playing import actor, observation_mode
+from wpcn_experiments.evaluation.adapters import actor, as_policy
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_gym import InputError
 from wpcn_gym.runtime.errors import check_count, import_extra
@@ -58,13 +57,14 @@ def export_minari(
     name = policy if isinstance(policy, str) else type(policy).__name__
     if isinstance(policy, str):
         policy = make_policy(policy, scenario_of(scenario))
-    scenario, _ = scenario_for(policy, scenario)
+    policy = as_policy(policy, scenario)
+    scenario = policy.scenario
     if start is None:
-        start = policy.start() if hasattr(policy, "start") else {}
+        start = policy.start()
     env = gym.make(
         "WPCN-v0",
         max_episode_steps=check_count("slots", slots),
-        observation=observation or observation_mode(policy, scenario),
+        observation=observation or policy.observation,
         reward=reward,
         backlog_weight=backlog_weight,
         **plain_json(scenario.model_dump()),

@@ -5,23 +5,24 @@ from typing import Any
 
 # A released module, and the modules that hold its names.
 MODULES = {
-    "comparison": ["comparison.run"],
-    "evaluation": ["evaluation.measure"],
+    "comparison": ["comparison.run", "comparison.rows"],
+    "evaluation": ["evaluation.measure", "evaluation.lengths", "released"],
     "jobs": ["jobs.job"],
-    "lineup": ["comparison.lineup"],
+    "lineup": ["comparison.lineup", "released"],
     "local_pool": ["jobs.local_pool"],
-    "policies": ["comparison.named_policies"],
+    "policies": ["comparison.named_policies", "comparison.rows", "comparison.bounds", "released"],
     "progress": ["jobs.progress"],
     "provenance": ["jobs.provenance"],
     "ray_pool": ["jobs.ray_pool"],
-    "results": ["comparison.results"],
+    "results": ["comparison.results", "released"],
     "runner": ["jobs.runner"],
-    "runs": ["evaluation.playing"],
+    "runs": ["evaluation.playing", "released"],
     "scoring": ["evaluation.scoring"],
-    "steadiness": ["evaluation.steadiness"],
+    "steadiness": ["evaluation.steadiness", "evaluation.batches"],
+    "suite.statistics": ["released"],
     "sweep": ["sweep.run", "sweep.marker"],
     "sweep_file": ["sweep.toml_file"],
-    "tuning": ["comparison.tuning"],
+    "tuning": ["comparison.tuning", "released"],
 }
 # A released name that has changed, and what it is called there.
 NAMES = {"lineup.URGENCIES": "CURVE_URGENCIES"}

@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import typer
 from ray_cluster import local_ray
 from typer.testing import CliRunner
 
+from wpcn_agents.store.description import describe
 from wpcn_baselines import Random, solve_bound
 from wpcn_experiments import evaluate
 from wpcn_experiments.cli.sweep import sweep as sweep_command
@@ -22,8 +24,14 @@ PAIR = "nodes = [[3, 0], [0, 3]]\nlinks = [[1, 2]]\nstreams = [[1, 2]]\nantennas
 BRIEF = 'scenarios = ["pair.toml"]\nevaluate = { slots = 40, warmup = 0 }\n'
 GRID = """
 seeds = [0, 1]
-grid = { rician_k_db = [0, 20], buffer_bits = "none" }
+grid = { rician_k_db = [0, -inf], buffer_bits = "none" }
 policies = ["idle", { name = "random", seed = [3, 4] }]
+"""
+MODEL = """
+import numpy as np
+from wpcn_gym.models import register_traffic
+
+register_traffic("even")(lambda rng, slots, mean_bits: np.tile(mean_bits, (slots, 1)))
 """
 OWN_POLICY = """
 import os, pathlib
@@ -73,7 +81,7 @@ def test_each_combination_is_a_row_with_the_numbers_of_evaluate_and_the_bound(wr
     rows = run(write(GRID), parquet=True)
     assert [(r["rician_k_db"], r["policy"], r["setting_seed"], r["seed"]) for r in rows] == [
         (k, *policy, seed)
-        for k in (0, 20)
+        for k in (0, -math.inf)
         for policy in (("idle", None), ("random", 3), ("random", 4))
         for seed in (0, 1)
     ]
@@ -149,6 +157,19 @@ def test_a_changed_agent_folder_is_measured_again(write, monkeypatch):
         assert run(path, overwrite=True)[0]["power_w"] == power_w
 
 
+def test_hyperparameters_are_swept_and_no_agent_is_trained_twice(write, tmp_path):
+    path = write('[[policies]]\ntrain = "ppo"\nsteps = 1024\ncheckpoints = 1\nwidth = [4, 8]')
+    rows = run(path)
+    assert [(row["train_width"], row["learned"], row["error"]) for row in rows] == [
+        (4, True, None),
+        (8, True, None),
+    ]
+    saved = {file: file.stat().st_mtime_ns for file in tmp_path.glob("out/agents/*/agent.json")}
+    assert sorted(describe(file.parent).settings.width for file in saved) == [4, 8]
+    assert run(path) == rows
+    assert all(file.stat().st_mtime_ns == time for file, time in saved.items())
+
+
 def test_flags_replace_the_files_choices(write):
     sweep = read_sweep(write(GRID), scenario="paper", keys={"rician_k_db": 7}, seed=9)
     assert [case.scenario for case in sweep.cases] == [load_scenario(rician_k_db=7)]
@@ -165,9 +186,12 @@ def test_flags_replace_the_files_choices(write):
         ('policies = ["runs/gone"]', "no run folder"),
         ('policies = ["idle", "idle"]', "stands twice"),
         ("[[policies]]\nv = 1", "needs a name"),
+        ('[[policies]]\ntrain = "dqn"', "dqn"),
+        ('[[policies]]\ntrain = "ppo"\nwidth = 0', "width"),
+        ('policies = "idle"\nmodels = "gone.py"', "no file of models"),
         ('[[policies]]\nname = "eecw"\nvv = 1', "did you mean 'v'"),
         ('[[policies]]\nname = "eecw"\nv = [1e10, -1]', "v must be"),
-        ('[[policies]]\nname = "eecw"\nv = nan', "finite"),
+        ('[[policies]]\nname = "eecw"\nv = nan', "other than nan"),
         ('[[policies]]\nname = "eecw"\nv = []', "empty list"),
         ('[[policies]]\nname = "idle"\nseeds = [1]', "top of the file"),
         ('policies = "idle"\nseeds = [1.5]', "whole number"),
@@ -188,7 +212,9 @@ def test_a_mistake_is_named_before_anything_is_written(write, tmp_path, text, ca
 
 
 def test_ray_gives_the_same_table(write, tmp_path, monkeypatch):
-    path = write(GRID)
+    """Ray's workers cannot see the file of models, so they must have been sent them."""
+    (tmp_path / "study/my_traffic.py").write_text(MODEL)
+    path = write(GRID.replace("grid = {", 'models = "my_traffic.py"\ngrid = { arrivals = "even",'))
     with local_ray(monkeypatch) as address:
         rows = run(path, "remote", ray_address=address)
     assert rows == run(path, "local") and not any(row["error"] for row in rows)

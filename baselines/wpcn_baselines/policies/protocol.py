@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from wpcn_gym import Scenario
+from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.physics.types import Array
 from wpcn_gym.scenario.presets import scenario_of
 
@@ -20,6 +21,12 @@ class Tunable(NamedTuple):
 
     step: float = 1.7  # the factor of its first move
     most: float = math.inf
+    whole: bool = False  # whether it is a count
+
+    def fit(self, value: float) -> float:
+        """The nearest value that the setting may take, to three figures."""
+        value = min(float(f"{value:.3g}"), self.most)
+        return max(round(value), 1) if self.whole else value
 
 
 class Effort(NamedTuple):
@@ -46,6 +53,13 @@ class Runs(Protocol):
     @property
     def learned(self) -> float:
         """The total of what the policy has learned in them. While it drifts, no figure counts."""
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """Each run's account since `record`."""
+
+    def record(self) -> None:
+        """Open a ledger for each run."""
 
     def advance(self, slots: int) -> Array:
         """Play on; return each run's sums of the five `info` values [R, 5]."""
@@ -93,8 +107,7 @@ class Policy:
         for name, parameter in inspect.signature(cls).parameters.items():
             if name in (cls.knob, *cls.tunable) and isinstance(parameter.default, int | float):
                 scale = math.sqrt(USUAL_URGENCY / urgency) if name == cls.knob else 1.0
-                value = float(f"{parameter.default * scale:.3g}")
-                settings[name] = min(value, cls.tunable.get(name, Tunable()).most)
+                settings[name] = cls.tunable.get(name, Tunable()).fit(parameter.default * scale)
         return settings
 
     @classmethod

@@ -11,22 +11,30 @@ from wpcn_experiments.cli import options
 def compare(
     scenario: options.ScenarioName = "paper",
     overrides: options.Overrides = None,
+    models: options.Models = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(help="Add a baseline, shipped agent, run folder or module:object."),
     ] = None,
+    env: options.Env = None,
     defaults: Annotated[
         bool, typer.Option(help="Show every baseline, and the shipped agents that suit.")
     ] = True,
     train: Annotated[
-        list[str] | None, typer.Option(metavar="ALGO", help="Train ppo, sac or structured first.")
+        list[str] | None,
+        typer.Option(metavar="ALGO", help="Train an agent first, as wpcn train does."),
     ] = None,
     steps: options.Steps = None,
-    tune: Annotated[bool, typer.Option("--tune", help="Tune the baselines first.")] = False,
+    tune: Annotated[bool, typer.Option("--tune", help="Tune the policies first.")] = False,
     v: Annotated[
         list[float] | None, typer.Option("--v", help="EECW's V; by default from the scenario.")
     ] = None,
-    slots: options.Slots = None,
+    slots: Annotated[
+        int | None, typer.Option(help="Slots to measure; by default, until each row is known.")
+    ] = None,
+    precision: options.Precision = None,
+    deadline: options.Deadline = None,
+    stochastic: options.Stochastic = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,
@@ -40,7 +48,7 @@ def compare(
     folder = options.results_path(out, "compare", resume)
     with options.resumable(folder):
         result = run.compare(
-            options.scenario_from(scenario, overrides),
+            options.scenario_from(scenario, overrides, models),
             folder,
             name=" ".join([scenario, *(overrides or [])]),
             policies=policy or (),
@@ -54,6 +62,10 @@ def compare(
             workers=workers,
             overwrite=overwrite,
             resume=resume,
+            env=env,
+            precision=precision,
+            deadline_s=deadline,
+            deterministic=not stochastic,
         )
     _show(result, folder, as_json)
 
@@ -75,7 +87,6 @@ def report(
 
 
 def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
-    from wpcn_experiments.comparison.lineup import FLOORS
     from wpcn_experiments.reports.terminal import terminal_report
 
     rows = result["rows"]
@@ -83,10 +94,10 @@ def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
         options.print_json(result)
     else:
         print(terminal_report(result), end="")
-    if any(not row["steady"] and row["policy"] not in FLOORS for row in rows):
+    if any(row.get("slots_needed") for row in rows):
         options.note("A larger --slots gives a row that is not steady longer to settle.")
     if any(row.get("tuned") is False for row in rows):
-        options.note("The baselines are not tuned for this scenario; add --tune before publishing.")
+        options.note("Some policies are not tuned for this scenario; add --tune before publishing.")
     for failure in result["failures"]:
         options.note(f"{failure['label']} failed: {failure['error']}")
     options.note(f"The table, the plot and report.html are in {folder}")

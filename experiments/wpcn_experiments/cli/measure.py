@@ -1,10 +1,13 @@
 """`wpcn evaluate`. It imports no torch, unless given an agent."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from wpcn_experiments.cli import options
+
+if TYPE_CHECKING:
+    from wpcn_gym import Scenario
 
 
 def evaluate(
@@ -17,31 +20,53 @@ def evaluate(
     ] = None,
     overrides: options.Overrides = None,
     v: Annotated[float | None, typer.Option("--v", help="EECW's V.")] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--with", metavar="KEY=VALUE", help="A setting of the policy. May be repeated."
-        ),
-    ] = None,
+    settings: options.PolicySettings = None,
+    models: options.Models = None,
+    env: options.Env = None,
     slots: options.Slots = None,
     warmup: Annotated[
         int | None, typer.Option(help="Slots to discard; by default, until nothing trends.")
     ] = None,
+    precision: options.Precision = None,
+    max_slots: Annotated[
+        int | None, typer.Option(help="The most to measure, for a clear verdict or --precision.")
+    ] = None,
+    deadline: options.Deadline = None,
+    stochastic: options.Stochastic = False,
+    gap: Annotated[
+        bool, typer.Option("--gap", help="Also solve the bounds, and give the gap to them.")
+    ] = False,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
     """One policy's steady-state power, backlog and delay, with 95% intervals."""
     from wpcn_agents.store.description import describe
-    from wpcn_experiments.comparison.named_policies import kind_of, measure
-    from wpcn_experiments.reports.display import describe_schedulers
+    from wpcn_experiments.comparison.bounds import bound_summary, standing
+    from wpcn_experiments.comparison.named_policies import kind_of
+    from wpcn_experiments.comparison.rows import measure
+    from wpcn_experiments.reports.display import describe_gap, describe_schedulers
     from wpcn_gym.scenario.toml_file import parse_overrides
 
+    options.load_models(models)
     own = describe(policy).settings.scenario if kind_of(policy) == "agent" else "paper"
     built = options.scenario_from(scenario or own, overrides)
     chosen = parse_overrides(settings or []) | ({} if v is None else {"v": v})
     row = measure(
-        built.model_dump(), policy, chosen, slots=slots, warmup=warmup, seed=seed, progress=True
+        built.model_dump(),
+        policy,
+        chosen,
+        env,
+        slots=slots,
+        warmup=warmup,
+        seed=seed,
+        precision=precision,
+        max_slots=max_slots,
+        deadline_s=deadline,
+        deterministic=not stochastic,
+        progress=True,
     )
+    if gap:
+        row |= standing(row, bound_summary(built.model_dump()), built)
     if as_json:
         options.print_json(row)
         return
@@ -56,7 +81,34 @@ def evaluate(
             for key in figures
         ]
     )
+    _print_details(row, built)
     print(f"{policy} is {row['verdict']}.")
     print(f"Measured over {row['slots']:,} slots, after a warm-up of {row['warmup_slots']:,}.")
-    for sentence in describe_schedulers([row]):
+    if row.get("gap") is not None:
+        print(f"Its gap is {row['gap']:.2%}.")
+    for sentence in describe_gap([row]) + describe_schedulers([row]):
         print(sentence)
+
+
+def _print_details(row: dict[str, Any], scenario: "Scenario") -> None:
+    """The ledger's figures, and a table of the streams'. Each node's are in the JSON."""
+    from wpcn_experiments.reports.display import MISSING
+    from wpcn_experiments.reports.tables import one_line
+
+    def text(value: float | None) -> str:
+        return MISSING if value is None else f"{value:.5g}"
+
+    keys = "delay_p50_s", "delay_p95_s", "delay_p99_s", "late_fraction", "fairness"
+    if whole := {key: text(row[key]) for key in keys if row[key] is not None}:
+        options.print_table([whole])
+    if row["stream_throughput_bps"] and scenario.network_generator is None:
+        names = [" to ".join(scenario.labels[n - 1] for n in ends) for ends in scenario.streams]
+        columns = {
+            key.removeprefix("stream_"): row[key] for key in row if key.startswith("stream_")
+        }
+        options.print_table(
+            [
+                {"stream": one_line(name)} | {key: text(each[s]) for key, each in columns.items()}
+                for s, name in enumerate(names)
+            ]
+        )

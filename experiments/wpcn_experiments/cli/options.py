@@ -22,6 +22,27 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
 ]
+Models = Annotated[
+    list[str] | None,
+    typer.Option("--models", metavar="FILE", help="A Python file of your models. May be repeated."),
+]
+Env = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:FACTORY", help="Measure your policy in the env that this makes."),
+]
+PolicySettings = Annotated[
+    list[str] | None,
+    typer.Option("--with", metavar="KEY=VALUE", help="A setting of the policy. May be repeated."),
+]
+Precision = Annotated[
+    float | None, typer.Option(help="Measure until the power is known to ± this share, as 0.001.")
+]
+Deadline = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Also count the bits that take longer.")
+]
+Stochastic = Annotated[
+    bool, typer.Option("--stochastic", help="Let a policy draw its actions, as in training.")
+]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Of all random numbers.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Overwrite = Annotated[
@@ -39,11 +60,22 @@ Steps = Annotated[int | None, typer.Option(help="Training steps; each algorithm 
 UnusedSeed = Annotated[int, typer.Option(help="Taken by every command; this one draws nothing.")]
 
 
-def scenario_from(source: "str | Scenario", overrides: list[str] | None) -> "Scenario":
-    """The scenario that `--scenario` and `--set` describe."""
+def load_models(files: list[str] | None) -> None:
+    """Run the files that `--models` names."""
+    from wpcn_gym import models
+
+    for file in files or ():
+        models.load_models(file)
+
+
+def scenario_from(
+    source: "str | Scenario", overrides: list[str] | None, models: list[str] | None = None
+) -> "Scenario":
+    """The scenario that `--scenario` and `--set` describe, with the `--models` that it may name."""
     from wpcn_gym import load_scenario
     from wpcn_gym.scenario.toml_file import parse_overrides
 
+    load_models(models)
     return load_scenario(source, **parse_overrides(overrides or []))
 
 

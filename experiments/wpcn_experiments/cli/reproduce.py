@@ -25,6 +25,7 @@ def reproduce(
     as_json: options.AsJson = False,
     scenario: options.ScenarioName = "paper",
     overrides: options.Overrides = None,
+    models: options.Models = None,
 ) -> None:
     """Draw the paper's figures, and check each of its claims against the data."""
     from wpcn_experiments import figures
@@ -32,7 +33,7 @@ def reproduce(
     from wpcn_gym import load_scenario
 
     figures.choose_figures(figure)
-    base = options.scenario_from(scenario, overrides)
+    base = options.scenario_from(scenario, overrides, models)
     folder = claim_store(options.results_path(out, "reproduce", resume), overwrite, resume)
     if base != load_scenario("paper"):
         options.note("The paper's claims are about its own scenario, and this one differs from it.")

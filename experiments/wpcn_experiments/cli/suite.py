@@ -1,4 +1,4 @@
-"""`wpcn suite`: the benchmark suite's runs, and its results page."""
+"""`wpcn suite`: the benchmark suites' runs, a policy's score, and the results page."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,13 +7,23 @@ import typer
 
 from wpcn_experiments.cli import options
 
-app = typer.Typer(help="The benchmark suite.", no_args_is_help=True, rich_markup_mode=None)
+app = typer.Typer(help="The benchmark suites.", no_args_is_help=True, rich_markup_mode=None)
+
+Presets = Annotated[list[str] | None, typer.Argument(help="By default all those of --suite.")]
+Suite = Annotated[str, typer.Option(metavar="NAME", help="classic or field.")]
+Quick = Annotated[bool, typer.Option("--quick", help="Tiny runs, to check it works.")]
 
 
 @app.command()
 def run(
-    scenarios: Annotated[list[str] | None, typer.Argument(help="By default all seven.")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Tiny runs, to check it works.")] = False,
+    scenarios: Presets = None,
+    suite: Suite = "classic",
+    policy: Annotated[
+        list[str] | None, typer.Option(help="Add a shipped agent, run folder or module:object.")
+    ] = None,
+    train: Annotated[bool, typer.Option(help="Train the suite's own agents.")] = True,
+    models: options.Models = None,
+    quick: Quick = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,
@@ -22,13 +32,81 @@ def run(
     """Train, tune and measure every policy on the suite, with several seeds."""
     from wpcn_experiments.suite.runs import run_suite
 
+    options.load_models(models)
     folder = options.results_path(out, "suite", resume)
     with options.resumable(folder):
-        failures = run_suite(folder, scenarios, quick, workers, overwrite, resume)
+        failures = run_suite(
+            folder,
+            scenarios,
+            quick,
+            workers,
+            overwrite,
+            resume,
+            suite=suite,
+            policies=policy or (),
+            train=train,
+        )
     for failure in failures:
         options.note(f"{failure['label']} failed: {failure['error']}")
     options.note(f"The result files are in {folder / 'results'}")
     if failures:
+        raise typer.Exit(1)
+
+
+@app.command()
+def score(
+    policy: Annotated[
+        str, typer.Option(help="A baseline, a shipped agent, a run folder or module:object.")
+    ],
+    scenarios: Presets = None,
+    suite: Suite = "classic",
+    settings: options.PolicySettings = None,
+    env: options.Env = None,
+    tune: Annotated[bool, typer.Option("--tune", help="Tune it first, for each preset.")] = False,
+    stochastic: options.Stochastic = False,
+    models: options.Models = None,
+    quick: Quick = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    workers: options.Workers = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score one policy by a fixed protocol, beside the bound and the baselines."""
+    from wpcn_experiments.reports.style import save_figure
+    from wpcn_experiments.suite import scorecard
+    from wpcn_experiments.suite.score import score_policy
+    from wpcn_gym.scenario.toml_file import parse_overrides
+
+    options.load_models(models)
+    folder = options.results_path(out, "score", resume).expanduser()
+    with options.resumable(folder):
+        report = score_policy(
+            policy,
+            folder,
+            suite=suite,
+            names=scenarios,
+            settings=parse_overrides(settings or []),
+            env=env,
+            tune=tune,
+            deterministic=not stochastic,
+            quick=quick,
+            workers=workers,
+            overwrite=overwrite,
+            resume=resume,
+        )
+    save_figure(scorecard.plot_profile(report), folder / "profile")
+    if as_json:
+        options.print_json(report)
+    else:
+        options.print_table(scorecard.preset_table(report))
+        options.print_table(scorecard.ranking_table(report))
+        print(*scorecard.remarks(report), sep="\n")
+    errors = {each["name"]: each["errors"][0] for each in report["presets"] if each["errors"]}
+    for name, error in errors.items():
+        options.note(f"It failed on {name}: {error}")
+    options.note(f"score.json and the performance profile are in {folder}")
+    if errors:
         raise typer.Exit(1)
 
 
@@ -38,6 +116,7 @@ def stress(
     scenario: Annotated[
         str | None, typer.Option(metavar="NAME_OR_FILE", help="By default each agent's own.")
     ] = None,
+    models: options.Models = None,
     slots: Annotated[int, typer.Option(min=100, help="In each run.")] = 1_000_000,
     workers: options.Workers = None,
     seed: options.Seed = 0,
@@ -46,6 +125,7 @@ def stress(
     """Check that agents recover from empty batteries, a large backlog and a burst."""
     from wpcn_experiments.suite.stress import stress_agents, stress_table
 
+    options.load_models(models)
     rows = stress_agents(agents, scenario, slots, seed, workers)
     if as_json:
         options.print_json({"rows": rows})

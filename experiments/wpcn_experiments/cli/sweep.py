@@ -1,13 +1,24 @@
 """`wpcn sweep`."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from wpcn_experiments.cli.options import AsJson, Overrides, Overwrite, Workers, note, print_json
+from wpcn_experiments.cli.options import (
+    AsJson,
+    Models,
+    Overrides,
+    Overwrite,
+    Workers,
+    load_models,
+    note,
+    print_json,
+)
 
 _ERRORS_SHOWN = 5
+_INFINITE = (math.inf, -math.inf)  # which JSON holds only as text
 
 
 def sweep(
@@ -28,6 +39,7 @@ def sweep(
         str | None, typer.Option(metavar="NAME_OR_FILE", help="In place of the file's scenarios.")
     ] = None,
     overrides: Overrides = None,
+    models: Models = None,
 ) -> None:
     """Run a grid of scenarios, policies and seeds into one table. Run it again to resume."""
     from wpcn_experiments.sweep.marker import CSV
@@ -35,6 +47,7 @@ def sweep(
     from wpcn_experiments.sweep.toml_file import read_sweep
     from wpcn_gym.scenario.toml_file import parse_overrides
 
+    load_models(models)
     grid = read_sweep(file, scenario=scenario, keys=parse_overrides(overrides or []), seed=seed)
     folder = out or Path("runs", f"sweep-{file.stem}")
     rows = run_sweep(
@@ -44,9 +57,12 @@ def sweep(
     for row in failed[:_ERRORS_SHOWN]:
         note(f"{row['policy']} on {row['scenario']}, seed {row['seed']}: {row['error']}")
     if as_json:
-        print_json({"table": str(folder / CSV), "failed": len(failed), "rows": rows})
+        plain = [{k: str(v) if v in _INFINITE else v for k, v in row.items()} for row in rows]
+        print_json({"table": str(folder / CSV), "failed": len(failed), "rows": plain})
     else:
         steady = sum(bool(row.get("steady")) for row in rows)
         print(f"{folder / CSV}: {len(rows):,} runs, {steady:,} steady, {len(failed):,} failed")
+    if suspect := sum(bool(row["under_bound"]) for row in rows):
+        note(f"{suspect:,} runs look steady but lie under a bound; see the column under_bound.")
     if failed:
         raise typer.Exit(1)

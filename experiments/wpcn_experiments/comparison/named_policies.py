@@ -1,17 +1,19 @@
-"""Policies by name: a baseline, a shipped agent, a run folder or `module:object`."""
+"""Policies by name: a baseline, a shipped agent, a run folder or a user's own code."""
 
-import importlib
+import copy
+import inspect
 import os
-import re
-import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from wpcn_agents.store.description import describe
 from wpcn_agents.store.shipped import shipped_agents
-from wpcn_baselines import BASELINES, make_baseline, solve_bound
-from wpcn_experiments.evaluation.measure import evaluate
-from wpcn_experiments.evaluation.playing import actor
+from wpcn_baselines import BASELINES, Policy, make_baseline
+from wpcn_experiments.comparison.user_code import import_object, make_env, names_code, source_digest
+from wpcn_experiments.evaluation.adapters import check_acts, declarations
+from wpcn_experiments.jobs.digests import digest
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.runtime.errors import unknown
 
@@ -20,9 +22,9 @@ def kind_of(name: str) -> str:
     """Whether a name is that of a "baseline", an "agent" or a "module" object."""
     if name in BASELINES:
         return "baseline"
-    if name in shipped_agents() or Path(name).is_dir():
+    if name in shipped_agents() or os.path.isdir(name):
         return "agent"
-    if re.fullmatch(r"[\w.]+:[\w.]+", name):
+    if names_code(name):
         return "module"
     if os.sep in name:
         raise InputError(f"there is no run folder {name}")
@@ -34,13 +36,23 @@ def check_policy(name: str, scenario: Scenario) -> None:
     if (kind := kind_of(name)) == "agent":
         describe(name).check_fit(scenario)
     elif kind == "module":
-        actor(_import_object(name))
+        check_acts(import_object(name))
+
+
+def declared(name: str) -> type[Policy]:
+    """The class that declares the named policy's curve, tuning and effort."""
+    if (kind := kind_of(name)) == "agent":
+        from wpcn_agents.structured.agent import StructuredAgent
+
+        return StructuredAgent if describe(name).settings.algorithm == "structured" else Policy
+    return BASELINES[name] if kind == "baseline" else declarations(import_object(name))
 
 
 def make_policy(name: str, scenario: Scenario, /, **settings: Any) -> Any:
     """The named policy, ready for `scenario`.
 
-    A class named as `module:object` is called with the scenario and the settings.
+    A user's class is called with the scenario and the settings. A user's object is copied if it
+    can be, so that no job sees what an earlier one left in it.
     """
     kind = kind_of(name)
     if kind == "baseline":
@@ -49,62 +61,37 @@ def make_policy(name: str, scenario: Scenario, /, **settings: Any) -> Any:
         from wpcn_agents import load_agent
 
         return load_agent(name, scenario, **settings)
-    found = _import_object(name)
+    found = import_object(name)
     if isinstance(found, type):
+        try:
+            inspect.signature(found).bind(scenario, **settings)
+        except TypeError as error:
+            raise InputError(f"cannot make {name} from a scenario and settings: {error}") from None
         return found(scenario, **settings)
     if settings:
         raise InputError(f"{name} takes no settings; got {', '.join(settings)}")
-    return found
-
-
-def measure(
-    scenario: dict[str, Any], policy: str, settings: dict[str, Any], **options: Any
-) -> dict[str, Any]:
-    """One row of results, from plain data: the job that comparisons and sweeps are made of.
-
-    `options` go to `evaluate`.
-    """
-    built = Scenario(**scenario)
-    seeded = {"seed": options.get("seed", 0)} if policy == "random" else {}
-    made = make_policy(policy, built, **seeded | settings)
-    row = {
-        "policy": policy,
-        "settings": settings,
-        "learned": bool(getattr(made, "learned", False)),
-        "needs": str(getattr(made, "needs", "")),
-    } | evaluate(made, built, **options).to_dict()
-    return row | fallback_figures(made)
-
-
-def fallback_figures(policy: Any) -> dict[str, float]:
-    """The share of all slots so far in which an agent's fallback acted, if it has one."""
-    counter: Any = getattr(policy, "fallback", None)
-    return {"fallback_share": counter.acted / counter.slots} if hasattr(counter, "acted") else {}
-
-
-def train_agent(
-    algorithm: str, scenario: dict[str, Any], out: str, **options: Any
-) -> dict[str, Any]:
-    """The job that trains an agent into the folder `out`. `options` go to `train`."""
-    from wpcn_experiments.training import train
-
-    record = train(algorithm, Scenario(**scenario), out, **options)
-    return {"command": record["command"], "sha256": record["sha256"]}
-
-
-def bound_summary(scenario: dict[str, Any]) -> dict[str, Any]:
-    """The job that solves a scenario's bound."""
-    return solve_bound(Scenario(**scenario)).summary()
-
-
-def _import_object(name: str) -> Any:
-    module, _, path = name.partition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
     try:
-        found = importlib.import_module(module)
-        for part in path.split("."):
-            found = getattr(found, part)
-    except (ImportError, AttributeError, SyntaxError, TypeError) as error:
-        raise InputError(f"cannot load the policy {name}: {error}") from None
-    return found
+        return copy.deepcopy(found)
+    except Exception:  # It may hold a file, a lock or a process.
+        return found
+
+
+def files_digest(name: str, env: str | None = None) -> str:
+    """A digest of an agent's files or a policy's module, and of any env factory's module."""
+    if (kind := kind_of(name)) == "module":
+        own = source_digest(name)
+    else:
+        folder = shipped_agents().get(name, Path(name))
+        patterns = ("*.json", "*.safetensors") if kind == "agent" else ()
+        own = digest(file.read_bytes() for each in patterns for file in sorted(folder.rglob(each)))
+    return own if env is None else own + source_digest(env)
+
+
+@contextmanager
+def setting_for(scenario: Scenario, env: str | None) -> Iterator[Any]:
+    """What to measure on: the scenario, or for a while the env that the factory `env` makes."""
+    if env is None:
+        yield scenario
+    else:
+        with closing(make_env(env, scenario)) as made:
+            yield made

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError
 
+from wpcn_experiments.comparison.bounds import standing
 from wpcn_experiments.evaluation.measure import Evaluation
 from wpcn_experiments.jobs.provenance import versions
 from wpcn_experiments.jobs.runner import JobResult
@@ -17,10 +18,18 @@ FILE = "comparison.json"
 Comparison = dict[str, Any]
 
 
+class _Line(BaseModel):
+    backlog_weight: float
+    min_cost_w: PositiveFloat
+    error_w: float
+
+
 class _Bound(BaseModel):
     min_power_w: float | None
     capacity_bps: float
     notes: list[str]
+    frontier: list[_Line] = []
+    drop_price: float = 0.0
 
 
 class _Row(BaseModel):
@@ -29,6 +38,8 @@ class _Row(BaseModel):
     learned: bool
     needs: str
     power_over_bound: float | None
+    gap: float | None = None
+    under_bound: bool = False
 
 
 class _Failure(BaseModel):
@@ -64,7 +75,7 @@ def gather(
     if bound.value is None:
         raise InputError(f"the bound could not be solved: {bound.error}")
     rows = [
-        result.value | keys | {"power_over_bound": power_over_bound(result, bound)}
+        result.value | keys | standing(result.value, bound.value, scenario)
         for keys, result in measured
         if result.value is not None
     ]
@@ -80,12 +91,6 @@ def gather(
     }
 
 
-def power_over_bound(run: JobResult, bound: JobResult) -> float | None:
-    """A measured power over the least possible; None if either job has no figure to give."""
-    power_w, least_w = (run.value or {}).get("power_w"), (bound.value or {}).get("min_power_w")
-    return power_w / least_w if least_w and power_w is not None else None
-
-
 def write_comparison(path: PathLike, comparison: Comparison) -> None:
     """Save a comparison as versioned JSON."""
     write_json(path, *FORMAT, comparison)
@@ -98,7 +103,7 @@ def read_comparison(path: PathLike) -> Comparison:
     try:
         _File.model_validate(comparison)
         _Figures.model_validate(comparison)
-        Scenario(**comparison["scenario"])
+        Scenario.from_record(comparison["scenario"])
     except ValidationError as error:
         fault = error.errors()[0]
         place = ".".join(map(str, fault["loc"]))

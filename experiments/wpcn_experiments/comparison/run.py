@@ -1,26 +1,23 @@
 """The main job: the bound, the baselines and the agents on one scenario, side by side."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from wpcn_agents.training.settings import make_settings
-from wpcn_experiments.comparison.lineup import (
-    CURVE_URGENCIES,
-    FLOORS,
-    Entry,
-    default_policies,
-    entries_for,
-    stored_tuning,
-    v_range,
-)
-from wpcn_experiments.comparison.named_policies import bound_summary, measure, train_agent
+from wpcn_experiments.comparison.bounds import bound_job
+from wpcn_experiments.comparison.lineup import default_policies, entries_for, stored_tuning
+from wpcn_experiments.comparison.named_policies import declared
 from wpcn_experiments.comparison.results import FILE, Comparison, gather, write_comparison
-from wpcn_experiments.comparison.tuning import TUNABLE, tuning_job
-from wpcn_experiments.evaluation.measure import check_option, default_slots
-from wpcn_experiments.jobs.runner import STORE, Job, claim_store, run_jobs
+from wpcn_experiments.comparison.rows import Entry, measuring_job, training_job
+from wpcn_experiments.comparison.tuning import tuning_job
+from wpcn_experiments.comparison.user_code import make_env
+from wpcn_experiments.evaluation.lengths import check_option
+from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES
+from wpcn_experiments.jobs.runner import STORE, JobResult, claim_store, run_jobs
 from wpcn_experiments.reports import write_reports
-from wpcn_experiments.reports.display import describe_settings
+from wpcn_experiments.reports.tables import one_line
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.runtime.errors import check_number
 from wpcn_gym.runtime.files import PathLike
@@ -44,6 +41,10 @@ def compare(
     overwrite: bool = False,
     resume: bool = False,
     progress: bool = True,
+    env: str | None = None,
+    precision: float | None = None,
+    deadline_s: float | None = None,
+    deterministic: bool = True,
 ) -> Comparison:
     """Measure policies on the same random numbers, and write the table, plot and report in `out`.
 
@@ -51,58 +52,57 @@ def compare(
         policies: Baselines, shipped agents, run folders or `module:object`, to add.
         defaults: Whether to show every baseline and the shipped agents that suit the scenario.
         train: Algorithms to train first, for `steps` steps, into folders under `out`.
-        tune: Whether to tune the baselines first. The suite's scenarios come tuned.
+        tune: Whether to tune each policy that has tunable settings. On the suites' scenarios the
+            baselines come tuned.
         vs: EECW's values of V; by default a range derived from the scenario.
-        slots: How many to measure for each row.
+        slots: How many to measure for each row. By default, as many as it takes to know the row.
         resume: Whether to keep the jobs that an earlier call finished in `out`.
+        env: A factory, as `module:function`, of the env in which to measure those in `policies`.
+        precision, deadline_s, deterministic: As for `evaluate`.
     """
     name = name or (str(scenario) if isinstance(scenario, str | Path) else "scenario")
     scenario = scenario_of(scenario)
     names = list(dict.fromkeys([*(default_policies(scenario) if defaults else []), *policies]))
-    vs = [check_number("v", v, 1e-30, 1e30) for v in vs] or v_range(scenario)
-    _check_request(scenario, names, train, steps, slots, seed)
-    tuned = stored_tuning(scenario)
-    own = {each: entries_for(each, scenario, vs, tuned) for each in names if each not in TUNABLE}
-    folder, keys = claim_store(out, overwrite, resume), scenario.model_dump()
+    vs = [check_number("v", v, 1e-30, 1e30) for v in vs]
+    given = {"slots": slots, "precision": precision, "deadline_s": deadline_s}
+    options = {key: check_option(key, value) for key, value in given.items() if value is not None}
+    options |= {"lengths": "precise"} if slots is None else {}
+    options |= {} if deterministic else {"deterministic": False}
+    _check_request(scenario, names, train, steps, seed)
+    envs = dict.fromkeys(policies, _checked_env(env, policies, scenario))
+    tuned = [entry for entry in stored_tuning(scenario) if not envs.get(entry.policy)]
+    curves = {each: entries_for(each, scenario, vs, tuned) for each in names}
+    folder = claim_store(out, overwrite, resume)
     running: dict[str, Any] = {"store": folder / STORE, "workers": workers, "progress": progress}
 
-    options = {
-        "steps": steps,
-        "seed": seed,
-        "resume": resume,
-        "overwrite": True,
-        "progress": progress,
-    }
+    how = {"steps": steps, "seed": seed, "resume": resume, "progress": progress}
     trainings = [
-        Job(
-            f"training {each}",
-            train_agent,
-            {"algorithm": each, "scenario": keys, "out": str(folder / each)} | options,
-        )
+        training_job(f"training {each}", each, scenario, folder / each, **how)
         for each in dict.fromkeys(train)
     ]
     tunings = [
-        tuning_job(each, scenario, CURVE_URGENCIES) for each in names if tune and each in TUNABLE
+        tuning_job(each, scenario, CURVE_URGENCIES, env=envs.get(each))
+        for each in names
+        if tune and declared(each).tunable
     ]
     prepared = run_jobs(trainings + tunings, description="Training and tuning", **running)
     for result in prepared:
-        arguments = result.job.arguments
-        if result.value is None:
-            continue
-        if result.job in trainings:
-            names.append(arguments["out"])
-        else:
-            tuned = [entry for entry in tuned if entry.policy != arguments["name"]]
-            tuned += [Entry(arguments["name"], each["settings"]) for each in result.value["tuned"]]
+        if result.value is not None:
+            policy = result.job.arguments["out" if result.job in trainings else "name"]
+            points = [Entry(policy, each["settings"]) for each in result.value.get("tuned", ())]
+            curves[policy], tuned = entries_for(policy, scenario, vs, points), tuned + points
 
-    entries = [e for each in names for e in own.get(each) or entries_for(each, scenario, vs, tuned)]
+    entries = [entry for curve in curves.values() for entry in curve]
     jobs = [
-        measuring_job(entry, scenario, seed, **_lengths(entry, scenario, slots))
-        for entry in entries
+        measuring_job(each, scenario, seed, envs.get(each.policy), **options) for each in entries
     ]
-    bound_job = Job("the bound", bound_summary, {"scenario": keys})
-    bound, *measured = run_jobs([bound_job, *jobs], description="Comparing", **running)
-    added = [{"tuned": entry in tuned} if entry.policy in TUNABLE else {} for entry in entries]
+    bound, *measured = run_jobs(
+        [bound_job(scenario), *jobs],
+        description="Comparing",
+        on_result=_announce if progress else None,
+        **running,
+    )
+    added = [{"tuned": each in tuned} if declared(each.policy).tunable else {} for each in entries]
     comparison = gather(
         name, scenario, seed, bound, list(zip(added, measured, strict=True)), prepared
     )
@@ -111,25 +111,20 @@ def compare(
     return comparison
 
 
-def measuring_job(entry: Entry, scenario: Scenario, seed: int, **options: Any) -> Job:
-    """The job that measures one entry. `options` go to `evaluate`."""
-    arguments = {"scenario": scenario.model_dump(), **entry._asdict(), "seed": seed, **options}
-    return Job(f"{entry.policy} {describe_settings(entry.settings)}".strip(), measure, arguments)
+def _announce(result: JobResult) -> None:
+    """Show a row as soon as it is known."""
+    if (row := result.value) and "verdict" in row:
+        figures = f"{row['power_w']:.4g} W, {row['backlog_bits']:,.0f} bits"
+        state = "steady" if row["steady"] else "not steady"
+        print(f"  {one_line(result.job.label)}: {figures}, {state}", file=sys.stderr, flush=True)
 
 
-def _lengths(entry: Entry, scenario: Scenario, slots: int | None) -> dict[str, int]:
-    """EECW moves slowly and needs the longest runs; the floors never settle and need the least."""
-    longest = default_slots(scenario)
-    if slots is not None:
-        return {"slots": slots}
-    if entry.policy in FLOORS:
-        return {"slots": longest // 50, "warmup": longest // 500}
-    if entry.policy == "eecw":
-        return {"slots": min(3 * longest, 1_000_000), "max_warmup": min(8 * longest, 4_000_000)}
-    if not entry.settings:  # a policy with no knob is stepped, and has defaults to suit
-        return {}
-    # Batteries take as many slots to settle on a large network as on a small one.
-    return {"slots": max(longest * 2 // 5, 80_000), "max_warmup": max(longest, 130_000)}
+def _checked_env(env: str | None, policies: Sequence[str], scenario: Scenario) -> str | None:
+    if env is not None:
+        if not policies:
+            raise InputError("env has no effect unless a policy is named to run in it (--policy)")
+        make_env(env, scenario).close()
+    return env
 
 
 def _check_request(
@@ -137,7 +132,6 @@ def _check_request(
     names: list[str],
     train: Sequence[str],
     steps: int | None,
-    slots: int | None,
     seed: int,
 ) -> None:
     """Refuse a mistake now, rather than as a failed row some minutes later."""
@@ -147,6 +141,4 @@ def _check_request(
         raise InputError("steps has no effect unless an agent is to be trained (--train)")
     for algorithm in train:
         make_settings(algorithm, scenario, steps=steps)
-    if slots is not None:
-        check_option("slots", slots)
     check_option("seed", seed)

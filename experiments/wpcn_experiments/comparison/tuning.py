@@ -1,113 +1,167 @@
-"""Tuning a baseline's settings for a scenario and a backlog weight, on seeds of its own."""
+"""Tuning a policy's settings for a scenario and a backlog weight, on seeds of its own."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from wpcn_baselines import Placeholder, Priced, make_baseline
+from wpcn_baselines.policies.protocol import Settings, Tunable
+from wpcn_experiments.comparison.named_policies import (
+    declared,
+    files_digest,
+    make_policy,
+    setting_for,
+)
+from wpcn_experiments.evaluation.measure import evaluate
 from wpcn_experiments.evaluation.scoring import TUNING_SEED, backlog_weight, score
-from wpcn_experiments.jobs.runner import Job
-from wpcn_gym import Scenario
+from wpcn_experiments.jobs.job import Job
+from wpcn_gym import InputError, Scenario
 
-TUNABLE = ("priced", "placeholder", "placeholder-online", "backpressure", "harvest-then-transmit")
-MOST_ENERGY_SHARE = 0.97  # of a first guess
-
-_EFFORT = {"priced": (80_000, 14), "placeholder": (50_000, 9), "placeholder-online": (60_000, 3)}
-
-Settings = dict[str, float]
-
-
-def first_guess(name: str, scenario: Scenario, urgency: float) -> Settings:
-    """Untuned settings for about this urgency. They scale with the scenario."""
-    reference = Priced(scenario)
-    slot_bits, root = reference.base_prices.slot_bits, math.sqrt(urgency)
-    if name == "priced":
-        storage = {"reserve": reference.reserve} if scenario.battery_j is not None else {}
-        return {"queue_bits": 10 * slot_bits / urgency, "margin": 1.7 * root} | storage
-    if name == "placeholder":
-        return {"lift": 0.2 + 8 * root, "v": Placeholder(scenario).v}
-    if name == "placeholder-online":
-        return {"target_bits": 0.5 * slot_bits / root}
-    if name == "backpressure":
-        return {"threshold_bits": slot_bits / root, "reserve_slots": 1000.0}
-    flows_j = reference.link_price @ reference.flows_bps.sum(axis=1)
-    return {"energy_share": min(1.35 * float(flows_j) / scenario.ap_power_w, MOST_ENERGY_SHARE)}
-
-
-def untuned_curve(name: str, scenario: Scenario, urgencies: Sequence[float]) -> list[Settings]:
-    """A first guess for each urgency.
-
-    Fixed routes may need far more than the optimum's energy, so that baseline's guess, which is
-    the same for any urgency, is raised by a quarter each time.
-    """
-    guesses = [first_guess(name, scenario, urgency) for urgency in urgencies]
-    if name != "harvest-then-transmit":
-        return guesses
-    shares = (guess["energy_share"] * 1.25**i for i, guess in enumerate(guesses))
-    return [{"energy_share": min(share, MOST_ENERGY_SHARE)} for share in shares]
+DISTINCT = 1.25  # the least ratio between the backlogs of two points of a curve
+FURTHER = 8.0  # the ratio between urgencies, where a curve is carried on
+MOST_FURTHER = 2
+RETREATS = (0, 0.1, 0.3, 1)  # shares of the way back to the guess
+SITES_EFFORT = 4  # times a trial's slots, where several sites share them
 
 
 def tuning_job(
-    name: str, scenario: Scenario, urgencies: Sequence[float], quick: bool = False
+    name: str,
+    scenario: Scenario,
+    urgencies: Sequence[float],
+    quick: bool = False,
+    env: str | None = None,
 ) -> Job:
-    """The job that tunes a baseline. `priced`, the strongest, gets the most trials."""
-    slots, trials = _EFFORT.get(name, (50_000, 8))
-    arguments = {"name": name, "scenario": scenario.model_dump(), "urgencies": list(urgencies)}
-    effort = {"slots": 500, "trials": 2} if quick else {"slots": slots, "trials": trials}
-    return Job(f"tuning {name}", tune, arguments | effort)
+    """The job that tunes a policy, with the effort that it declares."""
+    effort = declared(name).effort
+    slots, trials = (500, 2) if quick else (effort.trial_slots, effort.trials)
+    arguments: dict[str, Any] = {
+        "name": name,
+        "scenario": scenario.model_dump(),
+        "urgencies": list(urgencies),
+    }
+    arguments |= {"slots": slots, "trials": trials, "env": env}
+    return Job(f"tuning {name}", tune, arguments, files_digest(name, env))
 
 
 def tune(
-    name: str, scenario: dict[str, Any], urgencies: list[float], slots: int, trials: int
+    name: str,
+    scenario: dict[str, Any],
+    urgencies: list[float],
+    slots: int,
+    trials: int,
+    env: str | None = None,
 ) -> dict[str, Any]:
     """The best settings found for each urgency, by a pattern search of `trials` runs for each.
 
-    The cost is the one that the structured agent is trained on. Each search starts from the first
-    guess, moved as the last search moved its own.
+    The cost is the one that the structured agent is trained on. Each search starts from the
+    policy's guess, moved as the last search moved its own. Where points fall together, as when
+    small buffers leave no room to wait, the curve is carried on to greater urgencies.
     """
     built = Scenario(**scenario)
-    found = []
-    moved: Settings = {}
-    for urgency in urgencies:
-        weight, guess = backlog_weight(built, urgency), first_guess(name, built, urgency)
-
-        def cost_w(settings: Settings, weight: float = weight) -> float:
-            if settings.get("energy_share", 0) > 1:
-                return math.inf
-            policy = make_baseline(name, built, **settings)
-            learning = 5 * slots if name == "placeholder-online" else None
-            return score(policy, built, weight, slots, TUNING_SEED, warmup=learning)["cost_w"]
-
-        start = {key: value * moved.get(key, 1.0) for key, value in guess.items()}
-        best, cost = _pattern_search(cost_w, start, trials)
-        moved = {key: best[key] / guess[key] for key in guess}
-        found.append({"urgency": urgency, "settings": best, "cost_w": cost})
+    with setting_for(built, env) as source:
+        tuner = _Tuner(name, built, source, slots, trials)
+        found = [tuner.best_for(urgency) for urgency in urgencies]
+        for _ in range(MOST_FURTHER):
+            if not tuner.has_range(found[-1]["urgency"]) or _distinct(found) >= len(urgencies):
+                break
+            further = tuner.best_for(FURTHER * found[-1]["urgency"])
+            if _distinct([*found, further]) == _distinct(found):
+                break
+            found.append(further)
     return {"tuned": found}
 
 
-_FIRST_FACTOR = {
-    "target_bits": 0.5,
-    "energy_share": 1.08,
-    "queue_bits": 3.0,
-    "v": 3.0,
-    "reserve_slots": 4.0,
-}
+class _Tuner:
+    def __init__(self, name: str, scenario: Scenario, source: Any, slots: int, trials: int) -> None:
+        self._name, self._kind, self._slots, self._trials = name, declared(name), slots, trials
+        self._scenario, self._source = scenario, source
+        self._moved: dict[str, float] = {}
+
+    def has_range(self, urgency: float) -> bool:
+        """Whether the policy's settings follow the urgency at all."""
+        return self._guess(urgency) != self._guess(FURTHER * urgency)
+
+    def best_for(self, urgency: float) -> dict[str, Any]:
+        weight, guess = backlog_weight(self._scenario, urgency), self._guess(urgency)
+        rules = {key: rule for key, rule in self._kind.tunable.items() if key in guess}
+        if not rules or min(guess[key] for key in rules) <= 0:
+            raise InputError(
+                f"cannot tune {self._name}: each of its tunable settings needs a positive "
+                f"default, or one from its guess; got {guess}"
+            )
+        scores: dict[str, dict[str, float]] = {}
+
+        def cost(settings: Settings) -> float:
+            if repr(settings) not in scores:
+                scores[repr(settings)] = self._score(guess | settings, weight, first=not scores)
+            return scores[repr(settings)]["cost_w"]
+
+        start = {key: guess[key] * self._moved.get(key, 1.0) for key in rules}
+        found, _ = _pattern_search(cost, start, self._trials, rules)
+        # A short trial can mistake a slow drift for a saving. Then go back towards the guess.
+        retreats = [
+            {
+                key: rule.fit(found[key] ** (1 - back) * guess[key] ** back)
+                for key, rule in rules.items()
+            }
+            for back in RETREATS
+        ]
+        best = next((each for each in retreats if self._holds(guess | each)), found)
+        self._moved = {key: best[key] / guess[key] for key in rules}
+        cost(best)
+        return {"urgency": urgency, "settings": guess | best} | scores[repr(best)]
+
+    def _guess(self, urgency: float) -> Settings:
+        return self._kind.guess(self._scenario, urgency)
+
+    def _score(self, settings: Settings, weight: float, first: bool) -> dict[str, float]:
+        try:
+            policy = make_policy(self._name, self._scenario, **settings)
+        except ValueError:  # The search may leave a setting's range, but must start within it.
+            if first:
+                raise
+            return {"cost_w": math.inf}
+        warmup = round(self._kind.effort.trial_warmup * self._slots)
+        slots = self._slots * (1 if self._scenario.network_generator is None else SITES_EFFORT)
+        return score(policy, self._source, weight, slots, TUNING_SEED, warmup=warmup)
+
+    def _holds(self, settings: Settings) -> bool:
+        """Whether it is steady on the tuning seed.
+
+        One that is slow to settle is not asked, and held-out sites are never used to choose.
+        """
+        if self._kind.effort.settling != 1 or self._scenario.network_generator is not None:
+            return True
+        policy = make_policy(self._name, self._scenario, **settings)
+        lengths: dict[str, Any] = {
+            "slots": max(self._slots, 20),
+            "max_slots": max(4 * self._slots, 20),
+        }
+        return evaluate(policy, self._source, seed=TUNING_SEED, **lengths).steady
+
+
+def _distinct(points: list[dict[str, Any]]) -> int:
+    """How many of the points lie apart in backlog."""
+    count, last = 0, -1.0
+    for bits in sorted(point["backlog_bits"] for point in points):
+        if bits > DISTINCT * last:
+            count, last = count + 1, bits
+    return count
 
 
 def _pattern_search(
-    cost: Callable[[Settings], float], start: Settings, trials: int
+    cost: Callable[[Settings], float], start: Settings, trials: int, rules: Mapping[str, Tunable]
 ) -> tuple[Settings, float]:
     """Scale one setting at a time. A step that helps is repeated; else it turns, then shrinks."""
-    best = {key: _rounded(value) for key, value in start.items()}
+    best = {key: rules[key].fit(value) for key, value in start.items()}
     seen = {tuple(best.values()): cost(best)}
     lowest = min(seen.values())
-    factors = {key: _FIRST_FACTOR.get(key, 1.7) for key in best}
+    factors = {key: rules[key].step for key in best}
     for _ in range(trials):
         for key in best:
             for _turn in range(2):
                 helped = False
                 while len(seen) < trials:
-                    trial = best | {key: _rounded(best[key] * factors[key])}
+                    trial = best | {key: rules[key].fit(best[key] * factors[key])}
                     if (point := tuple(trial.values())) not in seen:
                         seen[point] = cost(trial)
                     if seen[point] >= lowest:
@@ -118,7 +172,3 @@ def _pattern_search(
                 factors[key] = 1 / factors[key]
             factors[key] **= 0.5
     return best, lowest
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")

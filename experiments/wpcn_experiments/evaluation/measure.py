@@ -1,34 +1,28 @@
 """A policy's steady-state power, backlog and delay, with intervals and a verdict."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-from scipy.special import stdtrit
-
-from wpcn_experiments.evaluation.playing import open_runs
-from wpcn_experiments.evaluation.steadiness import (
-    LEAST_DELIVERED,
-    TOLERANCE,
-    Batch,
-    play_batch,
-    trends,
+from wpcn_baselines.policies.protocol import Policy
+from wpcn_experiments.evaluation.adapters import as_policy
+from wpcn_experiments.evaluation.batches import Interval
+from wpcn_experiments.evaluation.lengths import (
+    BATCHES,
+    check_option,
+    default_slots,
+    make_plan,
+    usual_runs,
 )
+from wpcn_experiments.evaluation.playing import begin_runs, repeatable
+from wpcn_experiments.evaluation.sites import SiteRuns
+from wpcn_experiments.evaluation.user_envs import UserEnv, altered_env
+from wpcn_experiments.evaluation.window import Window
 from wpcn_experiments.jobs.progress import progress_bar
-from wpcn_gym import InputError, Scenario
-from wpcn_gym.network.build import build_network
-from wpcn_gym.network.prices import base_prices
-from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array
-from wpcn_gym.runtime.errors import check_count
-from wpcn_gym.scenario.presets import scenario_of
-
-BATCHES = 20
-BATCHED_RUNS = 16
-WARMUP_BUDGET = 4  # times the slots measured
-COUNTS = {"slots": (BATCHES,), "warmup": (0,), "max_warmup": (0,), "runs": (1, 4096), "seed": (0,)}
-
-Interval = tuple[float, float]
+from wpcn_gym import InputError
+from wpcn_gym.envs.ledger import ledger_figures
+from wpcn_gym.network.sites import HELD_OUT_SITES, HORIZON_SLOTS
 
 
 @dataclass(frozen=True)
@@ -55,6 +49,24 @@ class Evaluation:
     runs: int
     seed: int
     scheduler: str | None
+    slots_needed: int | None = None  # if not steady: about how many more, if an end shows
+    plain_power_w: float | None = None  # joules over seconds, where `power_w` is corrected
+    # The rest are the ledger's. Each stream's bits are taken to leave in the order that they came.
+    delay_p50_s: float | None = None
+    delay_p95_s: float | None = None
+    delay_p99_s: float | None = None
+    late_fraction: float | None = None
+    fairness: float | None = None  # Jain's index of the streams' delivered fractions
+    delay_quantiles_s: list[tuple[float, float]] | None = None  # a share of the bits, and its delay
+    stream_throughput_bps: list[float] | None = None
+    stream_dropped_bps: list[float] | None = None
+    stream_delay_p50_s: list[float | None] | None = None
+    stream_delay_p95_s: list[float | None] | None = None
+    stream_delay_p99_s: list[float | None] | None = None
+    node_spent_w: list[float] | None = None
+    node_stored_w: list[float] | None = None
+    node_leaked_w: list[float] | None = None
+    node_down_fraction: list[float] | None = None
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
@@ -62,18 +74,6 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data."""
         return asdict(self)
-
-
-def check_option(name: str, value: Any) -> int:
-    """One of `evaluate`'s `COUNTS`, if it is within its limits."""
-    return check_count(name, value, *COUNTS[name])
-
-
-def default_slots(scenario: Scenario, compiled: bool = True) -> int:
-    """A million slots for a compiled policy on a small network; fewer where slots cost more."""
-    size = len(scenario.access_points) * len(scenario.nodes) * scenario.antennas
-    slots = int(np.clip(2.5e8 / (size + len(scenario.links)), 4e4, 1e6))
-    return slots if compiled else min(slots, 160_000)
 
 
 def evaluate(
@@ -87,14 +87,21 @@ def evaluate(
     runs: int | None = None,
     observation: str | None = None,
     start: Mapping[str, Any] | None = None,
+    precision: float | None = None,
+    max_slots: int | None = None,
+    deterministic: bool = True,
+    deadline_s: float | None = None,
     progress: bool = False,
 ) -> Evaluation:
     """Run a policy with no resets, and measure it once it has settled.
 
     Args:
-        policy: Any object with `predict`, or a function from observation to action.
-        scenario: An env, a preset's name, a file or a `Scenario`. By default the policy's own.
-        slots: How many to measure, in all runs together.
+        policy: A `Policy`, any object with `predict`, or a function from observation to action.
+        scenario: A preset's name, a file, a `Scenario` or an env; by default the policy's own. An
+            env with wrappers, or of a subclass, is reset and stepped as it is, but with its time
+            limit lifted and its normalisers frozen.
+        slots: How many to measure, in all runs together. With `precision` or `max_slots`, the
+            fewest.
         warmup: Fixes the slots that each run discards. Otherwise the warm-up lengthens until
             nothing trends, up to `max_warmup`, which is four times a run's slots by default.
         seed: Policies given the same seed meet the same channels and arrivals.
@@ -102,86 +109,79 @@ def evaluate(
             default 16 for a neural network on the plain action, else 1.
         observation: The mode that the policy takes. By default it is read from the policy.
         start: Options for `reset`. By default the policy's own choice, or empty.
+        precision: Measure until the power's 95% interval is within ± this share of it. A
+            steady power is then corrected for the luck of its arrivals and final levels.
+        max_slots: The most to measure, while the verdict is unclear or `precision` is not met.
+            By default 16 times the slots with `precision`, and otherwise `slots` if that is
+            given, or four times its default.
+        deterministic: What `predict` is told. False measures a stochastic policy, with the global
+            random numbers of Python, NumPy and torch seeded by `seed`.
+        deadline_s: Bits that take longer, or are dropped, count in `late_fraction`.
+
+    A scenario that draws a new network at each reset has no steady state. There the policy makes
+    one run from empty on each held-out site, and all its slots count.
     """
-    scenario, compiled = scenario_for(policy, scenario)
-    if runs is None:
-        runs = BATCHED_RUNS if hasattr(policy, "observation_space") and not compiled else 1
-    runs, seed = check_option("runs", runs), check_option("seed", seed)
-    slots = default_slots(scenario, compiled) if slots is None else slots
-    size = -(-check_option("slots", slots) // (BATCHES * runs))
-    budget = WARMUP_BUDGET * BATCHES * size if max_warmup is None else max_warmup
-    budget = check_option("max_warmup", budget) if warmup is None else 0
-    discarded = min(2 * size, budget) if warmup is None else check_option("warmup", warmup)
-
-    running = open_runs(policy, scenario, seed, [start] * runs, observation)
-    net = build_network(scenario)
-    prices = base_prices(net)
-
-    with progress_bar("Evaluating", discarded + BATCHES * size, progress) as bar:
-
-        def play(slots: int) -> Batch:
-            batch = play_batch(running, slots)
-            bar.advance(slots)
-            return batch
-
-        for done in range(0, discarded, size):
-            play(min(size, discarded - done))
-        batches = [play(size) for _ in range(BATCHES)]
-        slide = BATCHES // 4
-        while discarded + slide * size <= budget and trends(net, prices, batches, TOLERANCE / 4):
-            discarded += slide * size
-            bar.update(total=discarded + BATCHES * size, note="lengthening the warm-up")
-            batches = batches[slide:] + [play(size) for _ in range(slide)]
-
-    figures = _figures(batches, size, scenario.slot_s)
-    faults = trends(net, prices, batches)
-    if (figures["delivered_fraction"] or 0) < LEAST_DELIVERED:
-        faults.append(f"it delivers under {LEAST_DELIVERED:.0%}")
+    policy, env = as_policy(policy, scenario), altered_env(scenario)
+    count, seed = _runs(policy, env, runs, observation), check_option("seed", seed)
+    deadline_s = None if deadline_s is None else check_option("deadline_s", deadline_s)
+    acting: dict[str, Any] = {"observation": observation, "deterministic": deterministic}
+    limits = {
+        "max_slots": max_slots,
+        "warmup": warmup,
+        "max_warmup": max_warmup,
+        "precision": precision,
+    }
+    measured: Window | SiteRuns
+    if policy.scenario.network_generator is not None:
+        unused = limits | {"start": start, "runs": runs}
+        measured, discarded = _on_sites(policy, env, seed, slots, progress, unused, **acting), 0
+    else:
+        usual = default_slots(policy.scenario, policy.compiled and env is None)
+        plan = make_plan(usual, count, slots, max_slots, warmup, max_warmup, precision)
+        total = plan.warmup + BATCHES * plan.size
+        with repeatable(seed, env), progress_bar("Evaluating", total, progress) as bar:
+            running = begin_runs(policy, seed, [start] * count, env=env, **acting)
+            measured = Window(running, policy.scenario, plan, bar)
+            measured.settle()
+        discarded = measured.discarded
     return Evaluation(
-        **figures,
-        steady=not faults,
-        verdict="not steady: " + "; ".join(faults) if faults else "steady",
-        slots=BATCHES * size * runs,
+        **measured.figures(),
+        **measured.verdict(),
+        **(ledger_figures(ledgers, deadline_s) if (ledgers := measured.ledgers) else {}),
+        slots=measured.slots,
         warmup_slots=discarded,
-        runs=runs,
+        runs=measured.runs,
         seed=seed,
-        scheduler=getattr(policy, "scheduler", None),
+        scheduler=policy.scheduler,
     )
 
 
-def scenario_for(policy: Any, source: Any) -> tuple[Scenario, bool]:
-    """The scenario to run on, and whether the policy has compiled rollouts for it."""
-    own = getattr(policy, "scenario", None)
-    if source is None and own is None:
-        raise InputError("this policy names no scenario of its own: pass one to evaluate")
-    scenario = scenario_of(own if source is None else source)
-    if isinstance(own, Scenario) and own != scenario:
-        changed = ", ".join(key for key, value in scenario if getattr(own, key) != value)
-        raise InputError(f"the policy was made for another scenario; they differ in {changed}")
-    return scenario, getattr(policy, "compiled", hasattr(policy, "rollouts"))
+def _runs(policy: Policy, env: UserEnv | None, runs: int | None, observation: str | None) -> int:
+    if env is None:
+        return check_option("runs", usual_runs(policy) if runs is None else runs)
+    if runs not in (None, env.runs):
+        raise InputError(f"runs must be this env's own number of copies, {env.runs}; got {runs}")
+    if observation not in (None, env.mode):
+        raise InputError(f"observation must be this env's own, {env.mode!r}; got {observation!r}")
+    return env.runs
 
 
-def _figures(batches: list[Batch], size: int, slot_s: float) -> dict[str, Any]:
-    """One run is cut into its batches; several are taken whole, since they are independent."""
-    totals = np.array([batch.totals for batch in batches])
-    parts = totals.sum(axis=0) if totals.shape[1] >= 8 else totals.sum(axis=1)
-    slots = np.full(len(parts), size * totals.shape[0] * totals.shape[1] / len(parts))
-    ratios = {
-        "power_w": (parts[:, ENERGY], slots * slot_s),
-        "backlog_bits": (parts[:, BACKLOG], slots),
-        "delay_s": (parts[:, BACKLOG] * slot_s, parts[:, DELIVERED]),  # Little's law
-        "delivered_fraction": (parts[:, DELIVERED], parts[:, ARRIVED]),
-        "dropped_fraction": (parts[:, DROPPED], parts[:, ARRIVED]),
-    }
-    figures: dict[str, Any] = {}
-    for key, (above, below) in ratios.items():
-        figures[key], figures[f"{key}_ci"] = _ratio(above, below) if below.any() else (None, None)
-    return figures
-
-
-def _ratio(above: Array, below: Array) -> tuple[float, Interval]:
-    """A ratio of sums, with Student's 95% interval by the delta method."""
-    mean, count = float(above.sum() / below.sum()), len(above)
-    error = np.std(above - mean * below, ddof=1) / (below.mean() * np.sqrt(count))
-    half = float(stdtrit(count - 1, 0.975) * error)
-    return mean, (max(mean - half, 0.0), mean + half)
+def _on_sites(
+    policy: Policy,
+    env: UserEnv | None,
+    seed: int,
+    slots: int | None,
+    progress: bool,
+    unused: dict[str, Any],
+    **options: Any,
+) -> SiteRuns:
+    if given := [name for name, value in unused.items() if value]:
+        warnings.warn(
+            f"{', '.join(given)}: no effect where each reset brings a new network, since every "
+            "slot of a run on each held-out site counts",
+            stacklevel=3,
+        )
+    sites = len(HELD_OUT_SITES)
+    each = HORIZON_SLOTS if slots is None else -(-check_option("slots", slots) // sites)
+    with repeatable(seed, env), progress_bar("Evaluating", each * sites, progress) as bar:
+        return SiteRuns(policy, env, HELD_OUT_SITES, each, seed, bar, **options)

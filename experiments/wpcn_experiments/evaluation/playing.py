@@ -1,127 +1,121 @@
-"""Long runs of any policy: compiled where the policy offers that, else through the vector env."""
+"""Long runs of any policy: compiled where the policy offers that, else by stepping an env."""
 
-import inspect
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+import random
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import numpy as np
 
-from wpcn_baselines.policies.baseline import Start
-from wpcn_gym import InputError, Scenario
+from wpcn_baselines.policies.protocol import Policy, Runs, Start
+from wpcn_experiments.evaluation.adapters import actor, as_policy
+from wpcn_experiments.evaluation.user_envs import UserEnv
+from wpcn_gym.envs.ledger import Ledger
+from wpcn_gym.envs.single import WPCNEnv
 from wpcn_gym.envs.vector import WPCNVectorEnv
-from wpcn_gym.network.build import build_network
-from wpcn_gym.network.prices import base_prices
 from wpcn_gym.physics.types import TOTALS, Array
-from wpcn_gym.spaces.observation import MODES, Observations
 
 
-class Runs(Protocol):
-    """R independent runs. A policy gives its own through a method `rollouts(seeds, starts)`.
+def run_seeds(seed: int, runs: int) -> list[int]:
+    """The first run has `seed`, and the others' seeds are spawned from it."""
+    return [seed, *np.random.SeedSequence(seed).generate_state(runs - 1, np.uint64).tolist()]
 
-    Those of a policy that learns as it runs also have `learned`, a total that must stop drifting.
-    """
 
-    @property
-    def queues_bits(self) -> Array:
-        """[R, N, S]"""
-
-    @property
-    def batteries_j(self) -> Array:
-        """[R, N]"""
-
-    def advance(self, slots: int) -> Array:
-        """Play on; return each run's sums of the five `info` values [R, 5]."""
+@contextmanager
+def repeatable(seed: int, env: UserEnv | None = None) -> Iterator[None]:
+    """For a while, seed the global generators that a policy may use, and make `env` endless."""
+    with ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())
+        random.seed(seed)
+        np.random.seed(np.random.SeedSequence(seed).generate_state(4))
+        if torch := sys.modules.get("torch"):
+            undo.enter_context(torch.random.fork_rng(devices=[]))
+            torch.default_generator.manual_seed(seed % 2**64)
+        if env is not None:
+            undo.enter_context(env.endless())
+        yield
 
 
 def open_runs(
-    policy: Any,
-    scenario: Scenario,
+    policy: Any, scenario: Any, seed: int, starts: Sequence[Start], observation: str | None = None
+) -> Runs:
+    """`begin_runs` on a plain scenario, for anything that acts."""
+    return begin_runs(as_policy(policy, scenario), seed, starts, observation)
+
+
+def begin_runs(
+    policy: Policy,
     seed: int,
     starts: Sequence[Start],
     observation: str | None = None,
+    *,
+    env: UserEnv | None = None,
+    deterministic: bool = True,
 ) -> Runs:
-    """A run from each start. The first has `seed`, and the others' seeds are spawned from it."""
-    spawned = np.random.SeedSequence(seed).generate_state(len(starts) - 1, np.uint64)
-    seeds = [seed, *spawned.tolist()]
-    if getattr(policy, "compiled", hasattr(policy, "rollouts")):
-        return policy.rollouts(seeds, starts)
-    mode = observation or observation_mode(policy, scenario)
-    return SteppedRuns(policy, scenario, seeds, mode, starts)
+    """A run from each start, with a ledger, on the policy's plain scenario or else in `env`."""
+    seeds = run_seeds(seed, len(starts))
+    policy.begin(seed)
+    if policy.compiled and env is None:
+        running = policy.rollouts(seeds, starts)
+        running.record()
+        return running
+    starts = [policy.start() if start is None else start for start in starts]
+    if env is None:
+        return stepped_runs(policy, seeds, starts, observation, deterministic)
+    return EnvRuns(actor(policy, deterministic, len(seeds)), env, env.reset(seeds, starts[0]))
 
 
-def actor(policy: Any) -> Callable[[Array], Array]:
-    """A function from observation to action, for an object with `predict` or a plain function."""
-    if not hasattr(policy, "predict"):
-        if not callable(policy):
-            raise InputError(
-                f"a policy must have predict() or be a function; got {type(policy).__name__}"
-            )
-        return policy
-    names = inspect.signature(policy.predict).parameters
-    memory = None
-
-    def act(observation: Array) -> Array:
-        nonlocal memory
-        offered = {"state": memory, "deterministic": True}
-        action = policy.predict(observation, **{k: v for k, v in offered.items() if k in names})
-        if isinstance(action, tuple):
-            action, memory = action
-        return action
-
-    return act
+def stepped_runs(
+    policy: Policy,
+    seeds: Sequence[int],
+    starts: Sequence[Start],
+    observation: str | None = None,
+    deterministic: bool = True,
+) -> Runs:
+    """Runs in a new, plain env. One run gives the policy single observations."""
+    act = actor(policy, deterministic, len(seeds))
+    keys: dict[str, Any] = {"observation": observation or policy.observation, "reward": "cost"}
+    if len(seeds) == 1:
+        env = UserEnv(WPCNEnv(policy.scenario, **keys))
+        return EnvRuns(act, env, env.reset(seeds, starts[0]))
+    vector = WPCNVectorEnv(len(seeds), policy.scenario, max_episode_steps=None, **keys)
+    for mask, start in zip(np.eye(len(seeds), dtype=bool), starts, strict=True):
+        first, _ = vector.reset(seed=seeds, options={**(start or {}), "reset_mask": mask})
+    return EnvRuns(act, UserEnv(vector), first)
 
 
-def observation_mode(policy: Any, scenario: Scenario) -> str:
-    """The mode that a policy names in `observation`, or that its `observation_space` has."""
-    if isinstance(named := getattr(policy, "observation", None), str):
-        return named
-    if (space := getattr(policy, "observation_space", None)) is None:
-        return "full"
-    net = build_network(scenario)
-    prices = base_prices(net)
-    shapes = {Observations(net, prices, mode).space.shape: mode for mode in MODES}
-    if space.shape not in shapes:
-        raise InputError(
-            f"the policy takes observations of shape {space.shape}, which this scenario does not "
-            f"give: it has {shapes}"
-        )
-    return shapes[space.shape]
+class EnvRuns:
+    """Runs in an env that has been reset. The figures are the simulator's, under any wrappers."""
 
+    learned = 0.0
 
-class SteppedRuns:
-    """Runs of a policy through the vector env. One run gives the policy single observations."""
+    def __init__(self, act: Callable[[Array], Array], env: UserEnv, observation: Any) -> None:
+        self._act, self._env, self._observation = act, env, observation
+        self.record()
 
-    def __init__(
-        self,
-        policy: Any,
-        scenario: Scenario,
-        seeds: Sequence[int],
-        observation: str,
-        starts: Sequence[Start],
-    ) -> None:
-        self._act = actor(policy)
-        self._env = WPCNVectorEnv(
-            len(seeds), scenario, observation=observation, reward="cost", max_episode_steps=None
-        )
-        for mask, start in zip(np.eye(len(seeds), dtype=bool), starts, strict=True):
-            options = {**(start or {}), "reset_mask": mask}
-            self._observations, _ = self._env.reset(seed=seeds, options=options)
+    def record(self) -> None:
+        self._env.record()
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        return self._env.ledgers
 
     @property
     def queues_bits(self) -> Array:
-        return self._env.queues_bits
+        return self._env.read("queues_bits")
 
     @property
     def batteries_j(self) -> Array:
-        return self._env.batteries_j
+        return self._env.read("batteries_j")
 
     def advance(self, slots: int) -> Array:
-        totals = np.zeros((len(TOTALS), self._env.num_envs))
+        totals = np.zeros((len(TOTALS), self._env.runs))
         for _ in range(slots):
-            if self._env.num_envs == 1:
-                actions = np.asarray(self._act(self._observations[0]))[None]
+            self._observation, info = self._env.step(self._act(self._observation))
+            if isinstance(info, dict):
+                totals += np.reshape([info[key] for key in TOTALS], totals.shape)
             else:
-                actions = self._act(self._observations)
-            self._observations, _, _, _, infos = self._env.step(actions)
-            totals += [infos[key] for key in TOTALS]
+                totals += [[each[key] for each in info] for key in TOTALS]
         return totals.T

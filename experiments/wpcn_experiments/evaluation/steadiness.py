@@ -1,73 +1,138 @@
-"""Whether a stretch of a run is in steady state."""
+"""Whether a stretch of a run is in steady state, and if not, how much longer it needs."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcn_experiments.evaluation.playing import Runs
+from wpcn_experiments.evaluation.batches import Batch
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array, Network
 
 TOLERANCE = 0.01  # of a steady run; the warm-up aims for a quarter of it
 LEAST_DELIVERED = 0.99
+CLEAR = 3.0  # standard errors, beyond which a drift is not chance
 
 
-class Batch(NamedTuple):
-    """Some slots of R runs, with the levels at both ends."""
+class Trend(NamedTuple):
+    """One way in which a stretch is still changing."""
 
-    totals: Array  # [R, 5]
-    queues_bits: tuple[Array, Array]
-    batteries_j: tuple[Array, Array]
-    learned: float = 0.0  # at the end
-
-
-def play_batch(running: Runs, slots: int) -> Batch:
-    """Advance the runs by one batch."""
-    queues, batteries = running.queues_bits, running.batteries_j
-    totals = running.advance(slots)
-    levels = (queues, running.queues_bits), (batteries, running.batteries_j)
-    return Batch(totals, *levels, getattr(running, "learned", 0.0))
+    words: str
+    clear: bool  # if not, it may be chance, which a longer stretch would show
+    stretches: float  # about how many more such stretches it needs; infinite if no end shows
 
 
 def trends(
     net: Network, prices: BasePrices, batches: Sequence[Batch], tolerance: float = TOLERANCE
 ) -> list[str]:
-    """Each way in which the batches are still changing, in words.
+    """Each way in which the batches are still changing, in words."""
+    return [trend.words for trend in find_trends(net, prices, batches, tolerance)]
 
-    Levels are valued at the base prices, so that bits which only roll towards their sinks, or
-    joules drawn from a dear battery, cannot pass for a saving. A battery that only grows is no
-    fault: that energy was paid for.
+
+def find_trends(
+    net: Network,
+    prices: BasePrices,
+    batches: Sequence[Batch],
+    tolerance: float = TOLERANCE,
+    age: float = 1.0,
+) -> list[Trend]:
+    """Each way in which the batches are still changing. The run has lasted `age` such stretches.
+
+    Bits and joules are valued at the base prices, so that bits which only roll towards their
+    sinks, or joules drawn from a dear battery, cannot pass for a saving. A battery that only
+    grows is no fault: that energy was paid for.
     """
     series = np.array([batch.totals.sum(axis=0) for batch in batches])
-    total, found = series.sum(axis=0), []
-    if total[ARRIVED] == 0:
-        return ["nothing arrived"]
-    queued = (batches[-1].queues_bits[1] - batches[0].queues_bits[0]).sum(axis=0)
-    streams = net.traffic.mean_bits
-    source_price = np.average(prices.bit[net.traffic.source, range(len(streams))], weights=streams)
-    by_count = 1 - (total[DELIVERED] + total[DROPPED]) / total[ARRIVED]
-    by_value = (prices.bit * queued).sum() / (source_price * total[ARRIVED])
-    growth = max(by_count, by_value, key=abs)
-    if abs(growth) <= tolerance:
-        growth = _shift(series[:, BACKLOG], 10 * TOLERANCE)
-    if growth:
-        found.append("the queues are still " + ("filling" if growth > 0 else "draining"))
-    drawn_j = (batches[0].batteries_j[0] - batches[-1].batteries_j[1]).sum(axis=0)
-    if prices.joule @ np.maximum(drawn_j, 0.0) > tolerance * total[ENERGY]:
-        found.append("it lives off its batteries")
+    if not series[:, ARRIVED].any():
+        return [Trend("nothing arrived", False, math.inf)]
+    slot_bits = net.traffic.mean_bits.sum()
+    if np.spacing(batches[-1].queues_bits[1].max()) > tolerance * slot_bits:
+        return [Trend("its queues are so long that rounding hides their change", True, math.inf)]
+    found = [
+        _queue_trend(net, prices, batches, series, tolerance, age),
+        _battery_trend(prices, batches, tolerance * series[:, ENERGY].mean()),
+    ]
     if _shift(series[:, ENERGY], 2 * tolerance):
-        found.append("the power is still changing")
+        found.append(Trend("the power is still changing", False, 1.0))
     # A learner can hold its power and backlog level for a long time before they fall again.
-    if _shift(np.array([batch.learned for batch in batches]), 5 * tolerance):
-        found.append("it is still learning")
-    return found
+    learned = np.array([batch.learned for batch in batches])
+    if shift := _shift(learned, 5 * tolerance):
+        limit = 10 * tolerance * abs(learned.mean()) / len(learned)
+        found.append(_drift("it is still learning", np.sign(shift) * np.diff(learned), limit))
+    return [trend for trend in found if trend]
+
+
+def shortfall(figures: dict[str, Any]) -> list[Trend]:
+    """The fault of delivering too little, if `mean_figures` show it."""
+    if (figures["delivered_fraction"] or 0) >= LEAST_DELIVERED:
+        return []
+    dropped = (figures["dropped_fraction_ci"] or (0,))[0] > 1 - LEAST_DELIVERED
+    return [Trend(f"it delivers under {LEAST_DELIVERED:.0%}", dropped, 0.0)]
+
+
+def _queue_trend(
+    net: Network,
+    prices: BasePrices,
+    batches: Sequence[Batch],
+    series: Array,
+    tolerance: float,
+    age: float,
+) -> Trend | None:
+    streams, arrived = net.traffic.mean_bits, series[:, ARRIVED]
+    source_price = np.average(prices.bit[net.traffic.source, range(len(streams))], weights=streams)
+    by_count = arrived - series[:, DELIVERED] - series[:, DROPPED]
+    by_value = np.array([(prices.bit * batch.queued_bits).sum() for batch in batches])
+    growth = max(by_count, by_value / source_price, key=lambda each: abs(each.sum()))
+    limit = tolerance * arrived.mean()
+    if abs(growth.mean()) > limit:
+        lasts = batches[-1].queues_bits[1].sum() / abs(growth.sum())
+        if growth.mean() < 0:
+            return _drift("the queues are still draining", -growth, limit, lasts)
+        # Queues that began long relax in about the time that would double them. Others may not.
+        lasts = lasts if lasts > 10 * age else math.inf
+        return _drift("the queues are still filling", growth, limit, lasts)
+    if shift := _shift(series[:, BACKLOG], 10 * TOLERANCE):
+        return Trend("the queues are still " + ("filling" if shift > 0 else "draining"), False, 1.0)
+    return None
+
+
+def _battery_trend(prices: BasePrices, batches: Sequence[Batch], limit_j: float) -> Trend | None:
+    drawn_j = -np.array([batch.gained_j.sum(axis=0) for batch in batches])
+    falling = drawn_j.sum(axis=0) > 0
+    drawn_j, worth = drawn_j[:, falling], prices.joule[falling]
+    pace_j = worth * drawn_j.mean(axis=0)
+    if pace_j.sum() <= limit_j:
+        return None
+    # It is over, at the latest, when the batteries that are not yet empty give too little.
+    lasts = batches[-1].batteries_j[1].sum(axis=0)[falling] / drawn_j.sum(axis=0)
+    order = np.argsort(-lasts)
+    last = order[np.argmax(np.cumsum(pace_j[order]) > limit_j)]
+    return _drift("it lives off its batteries", drawn_j @ worth, limit_j, lasts[last])
+
+
+def _drift(words: str, pace: Array, limit: float, lasts: float = math.inf) -> Trend:
+    """The trend of a level that moves by `pace` in each batch, which is over `limit` on average.
+
+    Chance moves a level by the root of the time. A real drift is taken to fade at the rate that
+    its two halves show, and to end anyhow after `lasts` stretches.
+    """
+    if pace.mean() < CLEAR * pace.std(ddof=1) / math.sqrt(len(pace)):
+        return Trend(words, False, (pace.mean() / limit) ** 2 if limit else lasts)
+    first, second = (half.mean() for half in np.array_split(pace, 2))
+    if limit and first - second > 2 * _noise(pace):
+        halves = math.log(second / limit) / math.log(first / second) if second > limit else 0.0
+        lasts = min(lasts, halves / 2)
+    return Trend(words, True, float(lasts) + 1)
 
 
 def _shift(series: Array, share: float) -> float:
     """The second half's mean less the first's, if past both noise and `share` of the mean; or 0."""
     first, second = np.array_split(series, 2)
     shift = second.mean() - first.mean()
-    # Successive differences measure the noise without counting a trend as noise.
-    noise = 2 * np.median(np.abs(np.diff(series))) / np.sqrt(len(series))
-    return float(shift) if abs(shift) > share * series.mean() + 4 * noise else 0.0
+    return float(shift) if abs(shift) > share * series.mean() + 4 * _noise(series) else 0.0
+
+
+def _noise(series: Array) -> float:
+    """Of the difference of its halves. Successive differences do not count a trend as noise."""
+    return float(2 * np.median(np.abs(np.diff(series))) / np.sqrt(len(series)))

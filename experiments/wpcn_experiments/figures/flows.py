@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.special import stdtrit
 
 from wpcn_baselines import EECW
-from wpcn_experiments.evaluation.measure import BATCHES, evaluate
+from wpcn_experiments.evaluation.lengths import BATCHES
+from wpcn_experiments.evaluation.measure import evaluate
 from wpcn_experiments.figures.claims import (
     Claim,
     Row,

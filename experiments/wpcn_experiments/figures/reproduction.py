@@ -93,6 +93,6 @@ def _write(out: Path, name: str, rows: list[Row], setting: Setting) -> list[Row]
     numbers = [{key: nan if value is None else value for key, value in row.items()} for row in rows]
     save_figure(FIGURES[name].draw(numbers, setting), out / name)
     claims = [claim._asdict() for claim in FIGURES[name].claims(numbers, setting)]
-    record = {"scenario": dict(setting.base), "quick": setting.quick, "seed": setting.seed}
+    record = {"scenario": setting.base.model_dump(), "quick": setting.quick, "seed": setting.seed}
     write_json(out / f"{name}.json", "wpcn-claims", 1, record | {"claims": claims})
     return [{"figure": name} | claim for claim in claims]

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wpcn_baselines import EECW
-from wpcn_experiments.evaluation.steadiness import play_batch, trends
+from wpcn_experiments.evaluation.batches import play_batch
+from wpcn_experiments.evaluation.steadiness import trends
 from wpcn_experiments.figures.claims import Claim, Row, about, judge
 from wpcn_experiments.figures.drawing import GUIDE
 from wpcn_experiments.figures.setting import Point, Setting
@@ -20,7 +21,7 @@ MB_PER_BIT, MJ_PER_J = 1 / 8e6, 1e3
 
 def points(setting: Setting) -> list[Point]:
     arguments = {
-        "scenario": dict(setting.low_loss),
+        "scenario": setting.low_loss.model_dump(),
         "v": setting.low_loss_v,
         "stride": setting.pick(200, 80),
         "seed": setting.seed,

@@ -17,6 +17,7 @@ from wpcn_gym.network.lyapunov import v_floor
 
 PAPER_V = 1e11
 LOW_LOSS_V = 3e11
+LONGEST = 2_000_000  # slots: a run's measurement lengthens up to this, until its verdict is clear
 MEANS = "power_w", "backlog_bits", "delivered_fraction", "dropped_fraction"
 
 T = TypeVar("T")
@@ -72,10 +73,11 @@ class Setting:
         `patience` multiplies the warm-up's budget, and `length` the slots measured.
         """
         return {
-            "scenario": dict(scenario),
+            "scenario": scenario.model_dump(),
             "v": v,
             "slots": self.pick(200_000 * length, 20_000),
-            "max_warmup": self.pick(400_000 * patience, 10_000),
+            "max_slots": self.pick(LONGEST, 20_000),
+            "max_warmup": self.pick(LONGEST * patience, 10_000),
             "seed": self.seed,
         }
 
@@ -87,7 +89,9 @@ class Setting:
     def bound(self, scenario: Scenario, exact: bool | None = False) -> Job:
         """The least power and the capacity. `exact` is that of `solve_bound`."""
         effort: Row = self.pick({"exact": exact}, {"exact": False, "samples": 128})
-        return Job("the bound", optimum, {"scenario": dict(scenario), "seed": self.seed, **effort})
+        return Job(
+            "the bound", optimum, {"scenario": scenario.model_dump(), "seed": self.seed, **effort}
+        )
 
 
 def mean_rate_kbps(scenario: Scenario) -> float:

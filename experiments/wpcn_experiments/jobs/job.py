@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from wpcn_experiments.jobs.digests import code_digest
 from wpcn_experiments.jobs.progress import compiling_s
+from wpcn_gym.models import pack_models, unpack_models
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import plain_json
 
@@ -70,7 +71,7 @@ class Reply(NamedTuple):
 
 def worker_context() -> tuple[str, ...]:
     """What makes a job in another process the same as one in this."""
-    return (code_digest(),)
+    return code_digest(), pack_models()
 
 
 def execute(request: str) -> Reply:
@@ -96,9 +97,10 @@ def execute(request: str) -> Reply:
     return Reply(value, message, max(time.monotonic() - begun_s - setup_s, 0.0), setup_s)
 
 
-def _adopt(code: str) -> None:
+def _adopt(code: str, models: str) -> None:
     if code != code_digest():
         raise InputError(
             "this worker's wpcn-gym is not the code that started the run; "
             "install the same on every machine, and do not edit it during a run"
         )
+    unpack_models(models)

@@ -18,9 +18,9 @@ def scenario_flags(scenario: Scenario) -> list[str]:
     """The shortest `--scenario` and `--set` flags that give this scenario."""
     choices = []
     for name, preset in PRESETS.items():
-        base, flags = preset(), ["--scenario", name]
-        for key, value in scenario:
-            if value != getattr(base, key):
+        base, flags = preset().model_dump(), ["--scenario", name]
+        for key, value in scenario.model_dump().items():
+            if value != base[key]:
                 text = "none" if value is None else json.dumps(value, ensure_ascii=False)
                 flags += ["--set", f"{key}={text}"]
         choices.append(flags)

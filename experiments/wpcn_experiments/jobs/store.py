@@ -9,6 +9,8 @@ from typing import Any
 
 from wpcn_experiments.jobs.digests import code_digest, digest
 from wpcn_experiments.jobs.job import Job
+from wpcn_gym import Scenario
+from wpcn_gym.models import models_digest
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import PathLike, claim_folder, read_json, write_json
 
@@ -33,6 +35,7 @@ class Store:
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder and claim_folder(folder, overwrite=True)
+        self._models: dict[str, str] = {}  # by scenario
 
     def key(self, job: Job) -> str:
         """The same for two jobs only if they must give the same value."""
@@ -74,7 +77,10 @@ class Store:
         return sum(self._made_by(job) not in makers[job.label] for job in known)
 
     def _made_by(self, job: Job) -> str:
-        return digest(part.encode() for part in (code_digest(), job.reads))
+        keys = job.arguments.get("scenario")
+        if (text := repr(keys)) not in self._models:
+            self._models[text] = models_digest(Scenario(**keys)) if isinstance(keys, dict) else ""
+        return digest(part.encode() for part in (code_digest(), self._models[text], job.reads))
 
 
 def _read(path: Path) -> dict[str, Any]:

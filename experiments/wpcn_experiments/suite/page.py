@@ -1,23 +1,30 @@
 """The results page, from the suite's stored result files."""
 
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
-from wpcn_experiments.comparison.lineup import CURVE_URGENCIES, STORED_RESULTS
+from wpcn_experiments.comparison.lineup import STORED_RESULTS
 from wpcn_experiments.comparison.results import Comparison, read_comparison
-from wpcn_experiments.reports.display import describe_bound, display_rows
+from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES
+from wpcn_experiments.reports.display import MISSING, describe_bound, display_rows
 from wpcn_experiments.reports.frontier import plot_frontier
 from wpcn_experiments.reports.style import save_figure
-from wpcn_experiments.reports.tables import to_markdown
+from wpcn_experiments.reports.tables import to_csv, to_markdown
+from wpcn_experiments.suite.presets import SUITES
 from wpcn_experiments.suite.statistics import Duel, duels, grouped, point
-from wpcn_gym import SUITE, InputError
+from wpcn_gym import InputError
 from wpcn_gym.runtime.files import write_atomic
 
 
 def read_results(folder: Path | None) -> list[Comparison]:
-    """The result files in a folder, or those in the package, in the suite's order."""
-    paths = [Path(folder or STORED_RESULTS, f"{name}.json") for name in SUITE]
+    """The result files in a folder, or those in the package, in the suites' order."""
+    paths = [
+        Path(folder or STORED_RESULTS, f"{name}.json")
+        for suite in SUITES.values()
+        for name in suite
+    ]
     results = []
     for path in filter(Path.exists, paths):
         result = read_comparison(path) | {"name": path.stem}
@@ -34,36 +41,55 @@ def read_results(folder: Path | None) -> list[Comparison]:
 
 
 def write_page(results: list[Comparison], folder: Path) -> None:
-    """Write `results.md`, and a frontier plot for each scenario under `figures`."""
-    sections, summary, wins = [], [], 0
-    needs: dict[str, str] = {}
-    for result in results:
-        name, points = result["name"], [point(runs) for runs in grouped(result)]
-        merged = result | {"rows": points}
-        save_figure(plot_frontier(merged), folder / "figures" / f"frontier-{name}", ("png",))
-        table = [
-            row | {"seeds": str(each["seeds"])}
-            for row, each in zip(display_rows(merged), points, strict=True)
-        ]
-        bound = " ".join([describe_bound(result["bound"]), *result["bound"]["notes"]])
-        sections.append({"name": name, "bound": bound, "table": to_markdown(table)})
-        needs |= {each["policy"]: each["needs"] for each in points}
-        fought = duels(result)
-        wins += any(duel.verdict == "win" for duel in fought)
-        summary += [
-            _summary_row(name, *pair) for pair in zip(CURVE_URGENCIES, fought, strict=False)
-        ]
+    """Write `results.md`, with each scenario's plot under `figures` and table under `tables`."""
+    suites = [
+        _suite(title, own, folder)
+        for title, presets in SUITES.items()
+        if (own := [result for result in results if result["name"] in presets])
+    ]
+    needs = {row["policy"]: row["needs"] for result in results for row in result["rows"]}
     template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text("utf-8"))
     text = template.render(
-        sections=sections,
-        summary=to_markdown(summary),
-        wins=wins,
+        suites=suites,
         needs=to_markdown(
             [{"policy": key, "needs to know": value} for key, value in needs.items()]
         ),
         versions=to_markdown([results[0]["versions"]]),
     )
     write_atomic(folder / "results.md", text.rstrip() + "\n")
+
+
+def _suite(title: str, results: list[Comparison], folder: Path) -> dict[str, Any]:
+    comparisons = len(results) * len(CURVE_URGENCIES)
+    fought = {result["name"]: duels(result, comparisons) for result in results}
+    verdicts = [{duel.verdict for duel in each} for each in fought.values()]
+    summary = [
+        _summary_row(name, *pair)
+        for name, each in fought.items()
+        for pair in zip(CURVE_URGENCIES, each, strict=False)
+    ]
+    return {
+        "title": title,
+        "comparisons": comparisons,
+        "wins": sum("win" in each for each in verdicts),
+        "losses": sum("loss" in each for each in verdicts),
+        "summary": to_markdown(summary),
+        "sections": [_section(result, folder) for result in results],
+    }
+
+
+def _section(result: Comparison, folder: Path) -> dict[str, Any]:
+    name, points = result["name"], [point(runs) for runs in grouped(result)]
+    merged = result | {"rows": points}
+    save_figure(plot_frontier(merged), folder / "figures" / f"frontier-{name}", ("png",))
+    table = [
+        row | {"seeds": each["seeds"], "verdict": each["verdict"]}
+        for row, each in zip(display_rows(merged), points, strict=True)
+    ]
+    write_atomic(folder / "tables" / f"{name}.csv", to_csv(table))
+    unsteady = dict.fromkeys(each["policy"] for each in points if not each["steady"])
+    bound = " ".join([describe_bound(result["bound"]), *result["bound"]["notes"]])
+    return {"name": name, "bound": bound, "unsteady": list(unsteady)}
 
 
 def _summary_row(name: str, urgency: float, duel: Duel) -> dict[str, str]:
@@ -80,4 +106,5 @@ def _summary_row(name: str, urgency: float, duel: Duel) -> dict[str, str]:
         "best analytic": side(duel.rival),
         "cost saved": f"{duel.saving:+.2%}{interval}",
         "verdict": duel.verdict,
+        "left to win": MISSING if duel.gap is None else f"{duel.gap:.1%}",
     }

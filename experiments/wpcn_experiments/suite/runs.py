@@ -1,24 +1,27 @@
 """All the training, tuning and measuring behind the results page."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wpcn_experiments.comparison.lineup import CURVE_URGENCIES, Entry, v_range
-from wpcn_experiments.comparison.named_policies import bound_summary, train_agent
+from wpcn_baselines import BASELINES
+from wpcn_experiments.comparison.bounds import bound_job
+from wpcn_experiments.comparison.lineup import entries_for
+from wpcn_experiments.comparison.named_policies import declared
 from wpcn_experiments.comparison.results import Comparison, gather, write_comparison
-from wpcn_experiments.comparison.run import measuring_job
-from wpcn_experiments.comparison.tuning import TUNABLE, tuning_job
-from wpcn_experiments.evaluation.scoring import backlog_weight, drop_price
+from wpcn_experiments.comparison.rows import Entry, measuring_job, training_job
+from wpcn_experiments.comparison.tuning import tuning_job
+from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES, backlog_weight, drop_price
 from wpcn_experiments.jobs.runner import STORE, Job, JobResult, claim_store, run_jobs
+from wpcn_experiments.suite.presets import FIRST_SEED, chosen_presets
 from wpcn_experiments.suite.statistics import duels
-from wpcn_gym import SUITE, load_scenario
-from wpcn_gym.runtime.errors import unknown
+from wpcn_gym import FIELD_SUITE, SUITE, load_scenario
 
-FIRST_SEED = 1000  # of the evaluation seeds, on which nothing is trained, tuned or chosen
 NEAR = 1.03  # a baseline whose tuned cost is within this of the best gets every seed
 GRAPH = {"generated": 16}
+
+Planned = list[tuple[dict[str, Any], Job]]  # each run, with the keys that its row gets
 
 
 class Training(NamedTuple):
@@ -28,6 +31,8 @@ class Training(NamedTuple):
     scenario: str
     seed: int
     settings: dict[str, Any]
+    algorithm: str = "structured"
+    urgencies: Sequence[float] = CURVE_URGENCIES  # at which it is measured
 
 
 def run_suite(
@@ -37,35 +42,27 @@ def run_suite(
     workers: int | None,
     overwrite: bool,
     resume: bool,
+    *,
+    suite: str = "classic",
+    policies: Sequence[str] = (),
+    train: bool = True,
 ) -> list[dict[str, str]]:
-    """Write a result file for each scenario in `out/results`; return the jobs that failed."""
-    for name in (names := names or SUITE):
-        if name not in SUITE:
-            raise unknown("suite scenario", name, SUITE)
+    """Write a result file for each scenario in `out/results`; return the jobs that failed.
+
+    Args:
+        names: Presets of either suite; by default all of `suite`.
+        policies: More policies to tune and measure beside the baselines, on every seed.
+        train: Whether to train the suite's own agents.
+    """
+    presets = [_Preset(name, quick, policies, train) for name in chosen_presets(suite, names)]
+    for preset in presets:
+        for policy in policies:
+            entries_for(policy, load_scenario(preset.name), (), ())
     folder = claim_store(out, overwrite, resume)
     failures: list[dict[str, str]] = []
-    for name in names:
-        trainings = _trainings(name, quick)
-        scenario = load_scenario(name)
-        first = [Job("the bound", bound_summary, {"scenario": scenario.model_dump()})]
-        first += [tuning_job(each, scenario, CURVE_URGENCIES, quick) for each in TUNABLE]
-        first += [_training_job(each, folder, resume) for each in trainings]
-        running: dict[str, Any] = {"store": folder / STORE, "workers": workers}
-        bound, *prepared = run_jobs(first, description=f"{name}: training and tuning", **running)
-        planned = _measurements(name, prepared, trainings, quick)
-        prices: dict[str, Any] = {
-            "backlog_weights": [backlog_weight(scenario, each) for each in CURVE_URGENCIES],
-            "drop_price": drop_price(scenario),
-        }
-        rows: list[tuple[dict[str, Any], JobResult]] = []
-        while planned:
-            jobs = [job for _, job in planned]
-            measured = run_jobs(jobs, description=f"{name}: measuring", **running)
-            rows += [(keys, each) for (keys, _), each in zip(planned, measured, strict=True)]
-            result = gather(name, scenario, FIRST_SEED, bound, rows, prepared) | prices
-            seeds = [FIRST_SEED + i for i in _seeds(name, quick)]
-            planned = [({}, job) for job in missing_seeds(result, [r.job for _, r in rows], seeds)]
-        write_comparison(folder / "results" / f"{name}.json", result)
+    for preset in presets:
+        result = preset.run(folder, workers, resume)
+        write_comparison(folder / "results" / f"{preset.name}.json", result)
         failures += result["failures"]
     return failures
 
@@ -81,69 +78,99 @@ def missing_seeds(result: Comparison, made: list[Job], seeds: list[int]) -> list
     return missing
 
 
-def _seeds(name: str, quick: bool) -> range:
-    return range(2 if quick else 5 if name == "paper" else 3)
+@dataclass
+class _Preset:
+    name: str
+    quick: bool
+    added: Sequence[str]
+    train: bool
 
+    def __post_init__(self) -> None:
+        self.scenario = load_scenario(self.name)
+        settling = [name for name, kind in BASELINES.items() if kind.effort.settling]
+        self.policies = list(dict.fromkeys([*settling, *self.added]))
+        self.seeds = range(2 if self.quick else 5 if self.name in (SUITE[0], *FIELD_SUITE) else 3)
 
-def _trainings(name: str, quick: bool) -> list[Training]:
-    seeds, three = _seeds(name, quick), _seeds("", quick)
-    planned = [Training("structured", name, seed, {}) for seed in seeds]
-    if quick:
-        return [each._replace(settings={"steps": 1024}) for each in planned]
-    planned += [Training("graph", "paper", seed, GRAPH) for seed in three]
-    if name == "paper":
-        planned += [Training(each, name, seed, {}) for each in ("ppo", "sac") for seed in three]
-    return planned
+    def run(self, folder: Path, workers: int | None, resume: bool) -> Comparison:
+        name, scenario = self.name, self.scenario
+        running: dict[str, Any] = {"store": folder / STORE, "workers": workers}
+        tunable = [each for each in self.policies if declared(each).tunable]
+        trainings = self._trainings()
+        first = [tuning_job(each, scenario, CURVE_URGENCIES, self.quick) for each in tunable]
+        first += [_training_job(each, folder, resume) for each in trainings]
+        bound, *prepared = run_jobs(
+            [bound_job(scenario), *first], description=f"{name}: training and tuning", **running
+        )
+        tuned = {p: r.value["tuned"] for p, r in zip(tunable, prepared, strict=False) if r.value}
+        planned = self._untrained(tuned)
+        for training, trained in zip(trainings, prepared[len(tunable) :], strict=True):
+            planned += (
+                self._trained(training, trained.job.arguments["out"]) if trained.value else []
+            )
+        prices: dict[str, Any] = {
+            "backlog_weights": [backlog_weight(scenario, each) for each in CURVE_URGENCIES],
+            "drop_price": drop_price(scenario),
+        }
+        rows: list[tuple[dict[str, Any], JobResult]] = []
+        while planned:
+            jobs = [job for _, job in planned]
+            measured = run_jobs(jobs, description=f"{name}: measuring", **running)
+            rows += [(keys, each) for (keys, _), each in zip(planned, measured, strict=True)]
+            result = gather(name, scenario, FIRST_SEED, bound, rows, prepared) | prices
+            seeds = [FIRST_SEED + i for i in self.seeds]
+            planned = [({}, job) for job in missing_seeds(result, [r.job for _, r in rows], seeds)]
+        return result
+
+    def _trainings(self) -> list[Training]:
+        planned = [Training("structured", self.name, i, {}) for i in self.seeds if self.train]
+        if self.quick or not self.train:
+            return [each._replace(settings={"steps": 1024}) for each in planned]
+        if self.name in SUITE:
+            graph = Training("graph", SUITE[0], 0, GRAPH, urgencies=CURVE_URGENCIES[1:2])
+            planned += [graph._replace(seed=i) for i in range(3)]
+        for each in ("ppo", "sac") if self.name == SUITE[0] else ():
+            planned += [Training(each, self.name, i, {}, each) for i in range(3)]
+        return planned
+
+    def _untrained(self, tuned: dict[str, list[dict[str, Any]]]) -> Planned:
+        """Each point on the first seed. Added policies and points near the best get them all."""
+        points = [(Entry(policy, p["settings"]), p) for policy in tuned for p in tuned[policy]]
+        near = [
+            entry
+            for entry, own in points
+            if all(
+                own["cost_w"] <= NEAR * p["cost_w"]
+                for _, p in points
+                if p["urgency"] == own["urgency"]
+            )
+        ]
+        return [
+            ({}, self._job(entry, i))
+            for policy in self.policies
+            for entry in entries_for(policy, self.scenario, (), [entry for entry, _ in points])
+            for i in (self.seeds if entry in near or policy in self.added else [0])
+        ]
+
+    def _trained(self, training: Training, folder: str) -> Planned:
+        """Training seed i meets evaluation seed i."""
+        keys = {"policy": training.label, "training_seed": training.seed}
+        curve = declared(folder).curve(self.scenario, training.urgencies)
+        distinct = [each for i, each in enumerate(curve) if each not in curve[:i]]
+        return [(keys, self._job(Entry(folder, each), training.seed)) for each in distinct]
+
+    def _job(self, entry: Entry, seed: int) -> Job:
+        lengths: dict[str, Any] = {"slots": 4000} if self.quick else {"lengths": "paired"}
+        return measuring_job(entry, self.scenario, FIRST_SEED + seed, **lengths)
 
 
 def _training_job(training: Training, folder: Path, resume: bool) -> Job:
-    label, name, seed, settings = training
-    arguments = {
-        "algorithm": "structured" if label == "graph" else label,
-        "scenario": load_scenario(name).model_dump(),
-        "out": str(folder / "agents" / name / f"{label}-{seed}"),
-        "seed": seed,
-        "resume": resume,
-        "overwrite": True,
-        "progress": False,
-    }
-    return Job(f"training {label} on {name}, seed {seed}", train_agent, arguments | settings)
-
-
-def _measurements(
-    name: str, prepared: list[JobResult], trainings: list[Training], quick: bool
-) -> list[tuple[dict[str, Any], Job]]:
-    """Each run, with the keys that its row gets. Training seed i meets evaluation seed i."""
-    scenario = load_scenario(name)
-    scale = 100 if quick else 2 if len(scenario.nodes) > 16 else 1  # slots cost more there
-    # A fixed warm-up keeps `priced` and the agents on the very same slots.
-    paired = {"slots": 400_000 // scale, "warmup": 100_000 // scale}
-    alone = {"slots": 200_000 // scale, "max_warmup": 400_000 // scale}
-    learning = alone | {"max_warmup": 1_200_000 // scale}
-    special = {"priced": paired, "placeholder-online": learning}
-    planned: list[tuple[dict[str, Any], Job]] = []
-    for v in v_range(scenario):
-        lengths = {"slots": 600_000 // scale, "max_warmup": 900_000 // scale}
-        planned.append(
-            ({}, measuring_job(Entry("eecw", {"v": v}), scenario, FIRST_SEED, **lengths))
-        )
-    tunings = [
-        (policy, tuned)
-        for policy, result in zip(TUNABLE, prepared, strict=False)
-        for tuned in (result.value["tuned"] if result.value else [])
-    ]
-    for policy, tuned in tunings:
-        best_w = min(each["cost_w"] for _, each in tunings if each["urgency"] == tuned["urgency"])
-        entry, lengths = Entry(policy, tuned["settings"]), special.get(policy, alone)
-        for i in _seeds(name, quick) if tuned["cost_w"] <= NEAR * best_w else [0]:
-            planned.append(({}, measuring_job(entry, scenario, FIRST_SEED + i, **lengths)))
-    for training, result in zip(trainings, prepared[len(TUNABLE) :], strict=True):
-        knobs = {"structured": CURVE_URGENCIES, "graph": CURVE_URGENCIES[1:2]}.get(
-            training.label, ()
-        )
-        for settings in [{"urgency": each} for each in knobs] or [{}]:
-            entry, seed = Entry(result.job.arguments["out"], settings), FIRST_SEED + training.seed
-            job = measuring_job(entry, scenario, seed, **(paired if knobs else {}))
-            if result.value:
-                planned.append(({"policy": training.label, "training_seed": training.seed}, job))
-    return planned
+    label, name, seed = training[:3]
+    return training_job(
+        f"training {label} on {name}, seed {seed}",
+        training.algorithm,
+        load_scenario(name),
+        folder / "agents" / name / f"{label}-{seed}",
+        seed=seed,
+        resume=resume,
+        **training.settings,
+    )

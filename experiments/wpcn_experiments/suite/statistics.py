@@ -9,8 +9,21 @@ import numpy as np
 from scipy.special import stdtrit
 
 from wpcn_experiments.comparison.results import Comparison
+from wpcn_experiments.evaluation.batches import Interval
+from wpcn_experiments.evaluation.scoring import cost_w
+from wpcn_gym import Scenario
+from wpcn_gym.physics.types import Array
 
 FIGURES = ("power_w", "backlog_bits", "delay_s", "delivered_fraction", "dropped_fraction")
+_AVERAGED = (
+    "power_over_bound",
+    "gap",
+    "delay_p50_s",
+    "delay_p95_s",
+    "delay_p99_s",
+    "late_fraction",
+)
+RISK = 0.05  # that any interval of a family misses its true value
 
 Run = dict[str, Any]
 
@@ -21,7 +34,8 @@ class Duel(NamedTuple):
     agent: Run
     rival: Run
     saving: float  # of the rival's cost; negative if the agent loses
-    interval: tuple[float, float] | None  # None if the two share too few seeds
+    interval: Interval | None  # None if the two share too few seeds
+    gap: float | None = None  # of the lower of the two costs, over the least possible
 
     @property
     def verdict(self) -> str:
@@ -31,11 +45,26 @@ class Duel(NamedTuple):
         return "win" if low > 0 else "loss" if high < 0 else "no clear difference"
 
 
-def bootstrap(values: Sequence[float]) -> tuple[float, float]:
-    """The 95% percentile bootstrap interval of a mean."""
-    means = np.random.default_rng(0).choice(values, (10_000, len(values))).mean(axis=1)
-    low, high = np.quantile(means, [0.025, 0.975])
-    return float(low), float(high)
+def student(values: Sequence[float], comparisons: int = 1) -> Interval | None:
+    """Student's interval of a mean, widened by Bonferroni's rule for that many `comparisons`."""
+    if len(values) < 2:
+        return None
+    error = np.std(values, ddof=1) / np.sqrt(len(values))
+    half = float(stdtrit(len(values) - 1, 1 - RISK / (2 * comparisons)) * error)
+    return float(np.mean(values)) - half, float(np.mean(values)) + half
+
+
+def interquartile_mean(scores: Array) -> float:
+    """The mean of the middle half of all scores. One that a quartile cuts counts in part."""
+    return float(np.repeat(np.sort(scores, axis=None), 4)[scores.size : 3 * scores.size].mean())
+
+
+def interquartile_interval(scores: Array) -> Interval | None:
+    """Student's interval of that mean, from scores [preset, seed], by a jackknife over seeds."""
+    if (seeds := scores.shape[1]) < 2:
+        return None
+    without = np.array([interquartile_mean(np.delete(scores, i, axis=1)) for i in range(seeds)])
+    return student((interquartile_mean(scores) + (seeds - 1) * (without.mean() - without)).tolist())
 
 
 def grouped(result: Comparison) -> list[list[Run]]:
@@ -47,55 +76,63 @@ def grouped(result: Comparison) -> list[list[Run]]:
 
 
 def point(runs: list[Run]) -> Run:
-    """Means over seeds, with bootstrap intervals. It is steady only if every seed is."""
-    merged = runs[0] | {"seeds": len(runs), "steady": all(run["steady"] for run in runs)}
-    for key in (*FIGURES, "power_over_bound") if len(runs) > 1 else ():
-        values = [run[key] for run in runs]
+    """Means over seeds, with Student's intervals. It is steady only if every seed is."""
+    merged = next((run for run in runs if not run["steady"]), runs[0]) | {"seeds": len(runs)}
+    merged["under_bound"] = any(run.get("under_bound") for run in runs)
+    for key in (*FIGURES, *_AVERAGED) if len(runs) > 1 else ():
+        values: list[Any] = [run.get(key) for run in runs]
         known = None not in values
         merged[key] = float(np.mean(values)) if known else None
         if key in FIGURES:
-            merged[f"{key}_ci"] = bootstrap(values) if known else None
+            interval = student(values) if known else None
+            merged[f"{key}_ci"] = interval and (max(interval[0], 0.0), interval[1])
     return merged
 
 
-def duels(result: Comparison) -> list[Duel]:
+def counts(run: Run) -> bool:
+    """Whether a run's figures may be used."""
+    return bool(run["steady"] and not run.get("under_bound"))
+
+
+def best_point(result: Comparison, points: list[list[Run]], weight: float) -> list[Run] | None:
+    """The runs of the point of least mean cost, among those whose every run counts."""
+    usable = [runs for runs in points if all(map(counts, runs))]
+    means = [np.mean(list(costs(result, runs, weight).values())) for runs in usable]
+    return usable[int(np.argmin(means))] if usable else None
+
+
+def costs(result: Comparison, runs: list[Run], weight: float) -> dict[int, float]:
+    """Each run's cost in watts, by its seed."""
+    scenario = Scenario.from_record(result["scenario"])
+    return {run["seed"]: cost_w(run, scenario, weight, result["drop_price"]) for run in runs}
+
+
+def least_cost_w(bound: dict[str, Any], weight: float) -> float | None:
+    """The frontier bound at one of its weights, if the result has it."""
+    lines = bound.get("frontier", ())
+    near = [line for line in lines if np.isclose(line["backlog_weight"], weight, 0.01, 0)]
+    return near[0]["min_cost_w"] if near else None
+
+
+def duels(result: Comparison, comparisons: int | None = None) -> list[Duel]:
     """For each backlog weight, the best learned point against the best analytic one.
 
     A lower cost, power + weight·backlog + the price of drops, puts the agent under the tangent to
     the analytic frontier, and so under every mix of analytic points. Costs are compared seed by
-    seed. So few seeds flatter the bootstrap, so its interval is widened to Student's.
+    seed. The intervals of all the `comparisons` that are reported together, by default this
+    result's own, hold at once with a chance of 95%.
     """
-    steady = [runs for runs in grouped(result) if all(run["steady"] for run in runs)]
-    sides = [[runs for runs in steady if runs[0]["learned"] == side] for side in (True, False)]
-    found = []
-    for weight in result["backlog_weights"] if all(sides) else []:
-        costs = [
-            min(
-                ((_costs(result, runs, weight), runs) for runs in side),
-                key=lambda pair: float(np.mean(list(pair[0].values()))),
-            )
-            for side in sides
-        ]
-        (own, agent), (other, rival) = costs
+    points, weights, found = grouped(result), result["backlog_weights"], []
+    sides = [[runs for runs in points if runs[0]["learned"] == side] for side in (True, False)]
+    for weight in weights:
+        agent, rival = (best_point(result, side, weight) for side in sides)
+        if agent is None or rival is None:
+            return []
+        own, other = costs(result, agent, weight), costs(result, rival, weight)
         savings = [1 - own[seed] / other[seed] for seed in own if seed in other]
-        found.append(Duel(point(agent), point(rival), float(np.mean(savings)), _interval(savings)))
+        interval = student(savings, comparisons or len(weights))
+        least_w = least_cost_w(result.get("bound", {}), weight)
+        best_w = min(float(np.mean(list(each.values()))) for each in (own, other))
+        gap = best_w / least_w - 1 if least_w else None
+        found.append(Duel(point(agent), point(rival), float(np.mean(savings)), interval, gap))
     return found
-
-
-def _costs(result: Comparison, runs: list[Run], weight: float) -> dict[int, float]:
-    scenario = result["scenario"]
-    total_bps = np.sum(np.broadcast_to(scenario["arrival_rate_bps"], len(scenario["streams"])))
-    return {
-        run["seed"]: run["power_w"]
-        + weight * run["backlog_bits"] / scenario["slot_s"]
-        + result["drop_price"] * run["dropped_fraction"] * total_bps
-        for run in runs
-    }
-
-
-def _interval(values: list[float]) -> tuple[float, float] | None:
-    if len(values) < 2:
-        return None
-    mean, (low, high) = float(np.mean(values)), bootstrap(values)
-    half = float(stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(len(values)))
-    return min(low, mean - half), max(high, mean + half)

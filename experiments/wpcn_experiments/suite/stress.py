@@ -7,7 +7,8 @@ import numpy as np
 
 from wpcn_agents import shipped_agents
 from wpcn_agents.store.description import describe
-from wpcn_experiments.comparison.named_policies import check_policy, fallback_figures, make_policy
+from wpcn_experiments.comparison.named_policies import check_policy, make_policy
+from wpcn_experiments.evaluation.adapters import as_policy
 from wpcn_experiments.evaluation.playing import open_runs
 from wpcn_experiments.evaluation.steadiness import LEAST_DELIVERED
 from wpcn_experiments.jobs.runner import Job, run_jobs
@@ -46,7 +47,7 @@ def stress(policy: str, scenario: dict[str, Any], slots: int, seed: int) -> dict
     over its last quarter it stays so and delivers 99%.
     """
     built = Scenario(**scenario)
-    net, agent = build_network(built), make_policy(policy, built)
+    net, agent = build_network(built), as_policy(make_policy(policy, built), built)
     calm = open_runs(agent, built, seed, [None])
     settling = max(slots // 100, 50)
     calm.advance(settling)
@@ -74,7 +75,7 @@ def stress(policy: str, scenario: dict[str, Any], slots: int, seed: int) -> dict
             "delivered_fraction": delivered,
         }
     row = {"policy": policy, "slots": slots, "usual_backlog_bits": usual_bits, "shocks": outcomes}
-    return row | fallback_figures(agent)
+    return row | agent.figures()
 
 
 def stress_table(rows: Sequence[dict[str, Any]]) -> list[dict[str, str]]:

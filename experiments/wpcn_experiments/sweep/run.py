@@ -1,24 +1,41 @@
 """Running a sweep into one tidy table, in a folder from which it can resume."""
 
-import importlib.util
 import io
 import itertools
+import json
 import sys
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from wpcn_agents.store.shipped import shipped_agents
-from wpcn_experiments.comparison.named_policies import bound_summary, kind_of, make_policy, measure
-from wpcn_experiments.comparison.results import power_over_bound
+from wpcn_agents.training.settings import make_settings
+from wpcn_experiments.comparison.bounds import bound_job, standing
+from wpcn_experiments.comparison.named_policies import (
+    files_digest,
+    kind_of,
+    make_policy,
+    setting_for,
+)
+from wpcn_experiments.comparison.rows import measure, training_job
 from wpcn_experiments.jobs.digests import digest
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_experiments.jobs.runner import STORE, Job, JobResult, run_jobs
 from wpcn_experiments.reports.tables import flatten, to_csv
 from wpcn_experiments.sweep.marker import CSV, PARQUET, claim_table, mark_table, sweep_identity
 from wpcn_experiments.sweep.toml_file import Case, Contender, Sweep
-from wpcn_gym import InputError
+from wpcn_gym import InputError, Scenario
 from wpcn_gym.runtime.errors import import_extra
 from wpcn_gym.runtime.files import PathLike, write_atomic
+
+_LAST = "bound_power_w", "capacity_bps", "power_over_bound", "gap", "under_bound", "error"
+
+
+class _Run(NamedTuple):
+    case: Case
+    contender: Contender
+    options: dict[str, Any]
+    seed: int
 
 
 def run_sweep(
@@ -39,33 +56,44 @@ def run_sweep(
         import_extra("pyarrow", "parquet")
     _look_in(str(sweep.home))
     _check_contenders(sweep, progress)
-    runs = list(itertools.product(sweep.cases, sweep.contenders, sweep.options, sweep.seeds))
-    contents = {source: _contents(source) for source in {each.source for each in sweep.contenders}}
-    bounds = {
-        case.scenario: Job(
-            f"bound of {case.name}", bound_summary, {"scenario": case.scenario.model_dump()}
-        )
-        for case in sweep.cases
-    }
-    jobs = [_job(sweep.home, contents[run[1].source], *run) for run in runs]
+    axes = sweep.cases, sweep.contenders, sweep.options, sweep.seeds
+    runs = [_Run(*each) for each in itertools.product(*axes)]
+    contents = cache(files_digest)
+    jobs = [_job(sweep.home, run, contents) for run in runs]
     identity = sweep_identity((job.label, job.arguments) for job in jobs)
     folder = claim_table(Path(out).expanduser(), identity, overwrite)
+    running: dict[str, Any] = {"workers": workers, "ray_address": ray_address, "progress": progress}
 
-    results = run_jobs(
-        [*bounds.values(), *jobs],
+    results: dict[int, JobResult] = {}
+    learners = {i: run for i, run in enumerate(runs) if run.contender.hyperparameters is not None}
+    trainings = [_training_job(run, folder) for run in learners.values()]
+    for i, trained in zip(
+        learners, run_jobs(trainings, description="Training", **running), strict=True
+    ):
+        if trained.value is None:
+            results[i] = trained
+        else:
+            agent = runs[i].contender._replace(
+                source=trained.job.arguments["out"], hyperparameters=None
+            )
+            jobs[i] = _job(sweep.home, runs[i]._replace(contender=agent), contents)
+    bounds = {
+        case.scenario: bound_job(case.scenario, f"bound of {case.name}") for case in sweep.cases
+    }
+    wanted = {i: job for i, job in enumerate(jobs) if i not in results}
+    done = run_jobs(
+        [*bounds.values(), *wanted.values()],
         store=folder / STORE,
-        workers=workers,
-        ray_address=ray_address,
         description="Sweeping",
-        progress=progress,
+        **running,
     )
-    bound_of = dict(zip(bounds, results, strict=False))
+    bound_of = dict(zip(bounds, done, strict=False))
+    results |= dict(zip(wanted, done[len(bounds) :], strict=True))
     rows = [
-        _inputs(sweep, *run) | _outputs(result, bound_of[run[0].scenario])
-        for run, result in zip(runs, results[len(bounds) :], strict=True)
+        _inputs(sweep, run) | _outputs(results[i], bound_of[run.case.scenario], run.case.scenario)
+        for i, run in enumerate(runs)
     ]
-    last = ["bound_power_w", "capacity_bps", "power_over_bound", "error"]
-    columns = [*dict.fromkeys(key for row in rows for key in row if key not in last), *last]
+    columns = [*dict.fromkeys(key for row in rows for key in row if key not in _LAST), *_LAST]
     rows = [dict.fromkeys(columns) | row for row in rows]
     _write_table(folder, rows, parquet)
     mark_table(folder, identity)
@@ -97,59 +125,76 @@ def _check_contenders(sweep: Sweep, progress: bool) -> None:
 
 def _fault(contender: Contender, case: Case) -> str | None:
     try:
-        make_policy(contender.source, case.scenario, **contender.settings)
+        if contender.hyperparameters is None:
+            make_policy(contender.source, case.scenario, **contender.settings)
+        else:
+            _check_training(contender, case.scenario)
+        with setting_for(case.scenario, contender.env):
+            pass
     except Exception as error:  # A user's own class may raise anything.
         return " ".join(str(error).split()) or type(error).__name__
     return None
 
 
-def _contents(source: str) -> str:
-    """A digest of an agent's files or of a policy's module."""
-    files: list[Path] = []
-    if (kind := kind_of(source)) == "agent":
-        folder = shipped_agents().get(source, Path(source))
-        files = [*sorted(folder.rglob("*.json")), *sorted(folder.rglob("*.safetensors"))]
-    elif kind == "module" and (spec := importlib.util.find_spec(source.partition(":")[0])):
-        files = [Path(spec.origin or "")]
-    return digest(file.read_bytes() for file in files if file.is_file())
+def _check_training(contender: Contender, scenario: Scenario) -> None:
+    make_settings(contender.source, scenario, **contender.hyperparameters or {})
 
 
-def _job(
-    home: Path, contents: str, case: Case, contender: Contender, options: dict[str, Any], seed: int
-) -> Job:
-    arguments = {
-        "home": str(home) if kind_of(contender.source) == "module" else None,
-        "contents": contents,
+def _job(home: Path, run: _Run, contents: Callable[[str, str | None], str]) -> Job:
+    case, contender, options, seed = run
+    trained = contender.hyperparameters is None
+    arguments: dict[str, Any] = {
+        "home": str(home)
+        if contender.env or (trained and kind_of(contender.source) == "module")
+        else None,
+        "contents": contents(contender.source, contender.env)
+        if trained
+        else contender.hyperparameters,
         "scenario": case.scenario.model_dump(),
         "policy": contender.source,
         "settings": contender.settings,
         "seed": seed,
     }
-    return Job(
-        f"{contender.name} on {case.name}, seed {seed}", measure_job, arguments | options, contents
+    arguments |= options | ({"env": contender.env} if contender.env else {})
+    label = f"{contender.name} on {case.name}, seed {seed}"
+    return Job(label, measure_job, arguments, str(arguments["contents"]))
+
+
+def _training_job(run: _Run, folder: Path) -> Job:
+    """An agent's folder is named by all that it is trained on, so a finished one is found again."""
+    algorithm, keys = (
+        run.contender.source,
+        (run.contender.hyperparameters or {}) | {"seed": run.seed},
     )
+    name = digest([json.dumps([run.case.scenario.model_dump(), keys], sort_keys=True).encode()])
+    out = folder.absolute() / "agents" / f"{algorithm}-{name[:12]}"
+    label = f"training {run.contender.name} on {run.case.name}, seed {run.seed}"
+    return training_job(label, algorithm, run.case.scenario, out, resume=True, **keys)
 
 
-def _inputs(
-    sweep: Sweep, case: Case, contender: Contender, options: dict[str, Any], seed: int
-) -> dict[str, Any]:
-    settings = dict.fromkeys(key for each in sweep.contenders for key in each.settings)
+def _inputs(sweep: Sweep, run: _Run) -> dict[str, Any]:
+    def columns(contender: Contender) -> dict[str, Any]:
+        learning = {f"train_{k}": v for k, v in (contender.hyperparameters or {}).items()}
+        settings = {f"setting_{key}": value for key, value in contender.settings.items()}
+        return learning | settings | ({"env": contender.env} if contender.env else {})
+
     return {
-        "scenario": case.name,
-        **case.keys,
-        "policy": contender.name,
-        **{f"setting_{key}": contender.settings.get(key) for key in settings},
-        **{f"option_{key}": value for key, value in options.items()},
-        "seed": seed,
+        "scenario": run.case.name,
+        **run.case.keys,
+        "policy": run.contender.name,
+        **dict.fromkeys(key for each in sweep.contenders for key in columns(each)),
+        **columns(run.contender),
+        **{f"option_{key}": value for key, value in run.options.items()},
+        "seed": run.seed,
     }
 
 
-def _outputs(run: JobResult, bound: JobResult) -> dict[str, Any]:
+def _outputs(run: JobResult, bound: JobResult, scenario: Scenario) -> dict[str, Any]:
     figures, limits = run.value or {}, bound.value or {}
     return {key: value for key, value in figures.items() if key not in ("policy", "settings")} | {
         "bound_power_w": limits.get("min_power_w"),
         "capacity_bps": limits.get("capacity_bps"),
-        "power_over_bound": power_over_bound(run, bound),
+        **standing(figures, limits, scenario),
         "error": run.error or (bound.error and f"the bound failed: {bound.error}"),
     }
 

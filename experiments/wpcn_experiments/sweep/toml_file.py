@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wpcn_agents.store.shipped import shipped_agents
+from wpcn_agents.training.settings import Settings
 from wpcn_baselines import BASELINES
 from wpcn_experiments.comparison.named_policies import kind_of
-from wpcn_experiments.evaluation.measure import check_option
+from wpcn_experiments.evaluation.lengths import COUNTS, NUMBERS, check_option
 from wpcn_gym import PRESETS, InputError, Scenario, load_scenario
+from wpcn_gym.models import load_models
 from wpcn_gym.runtime.errors import check_count, unknown
 from wpcn_gym.runtime.files import PathLike, check_version, plain_json, read_toml
 from wpcn_gym.spaces.observation import MODES
@@ -21,8 +23,9 @@ from wpcn_gym.spaces.observation import MODES
 FORMAT_VERSION = 1
 MAX_RUNS = 10_000
 
-_KEYS = "scenarios", "seeds", "grid", "policies", "evaluate"
-_OPTIONS = "slots", "warmup", "max_warmup", "runs", "observation"
+_KEYS = "scenarios", "seeds", "grid", "policies", "evaluate", "models"
+_CHOICES: dict[str, Any] = {"observation": MODES, "deterministic": (True, False)}
+_OPTIONS = [key for key in (*COUNTS, *NUMBERS, *_CHOICES) if key != "seed"]
 
 Grid = dict[str, list[Any]]
 
@@ -36,11 +39,16 @@ class Case(NamedTuple):
 
 
 class Contender(NamedTuple):
-    """One policy with one choice of settings. `source` is its name, or a folder's full path."""
+    """One policy with one choice of settings. `source` is its name, or a folder's full path.
+
+    An agent that is yet to be trained has its algorithm as `source`, and hyperparameters.
+    """
 
     name: str
     source: str
     settings: dict[str, Any]
+    env: str | None = None
+    hyperparameters: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,8 @@ def read_sweep(
         for key in table:
             if key not in _KEYS:
                 raise unknown("sweep key", key, _KEYS)
+        for source in _values("models", table["models"]) if "models" in table else ():
+            load_models(_code("models", source, home))
         names = [scenario] if scenario else _values("scenarios", table.get("scenarios", "paper"))
         grid = _grid("grid", table.get("grid", {})) | {k: [v] for k, v in (keys or {}).items()}
         seeds = _values("seeds", table.get("seeds", 0) if seed is None else seed)
@@ -96,12 +106,13 @@ def _values(key: str, value: Any) -> list[Any]:
     if not values:
         raise InputError(f"{key} is an empty list, which leaves nothing to run")
     try:
-        plain = plain_json(values) == values
+        finite = [each for each in values if each not in (math.inf, -math.inf)]
+        plain = plain_json(finite) == finite
     except TypeError:
         plain = False
     if not plain:
         raise InputError(
-            f"{key}: expected finite numbers, text or lists; got {reprlib.repr(value)}"
+            f"{key}: expected numbers other than nan, text or lists; got {reprlib.repr(value)}"
         )
     _refuse_repeats(key, values)
     return values
@@ -139,10 +150,10 @@ def _check_options(options: Grid) -> None:
         if key not in _OPTIONS:
             raise unknown("option of evaluate", key, _OPTIONS)
         for value in values:
-            if key != "observation":
+            if key not in _CHOICES:
                 check_option(key, value)
-            elif value not in MODES:
-                raise unknown(key, value, MODES)
+            elif value not in _CHOICES[key]:
+                raise unknown(key, value, [str(each).lower() for each in _CHOICES[key]])
     if "warmup" in options and "max_warmup" in options:
         raise InputError("max_warmup has no effect beside warmup, which fixes the warm-up")
 
@@ -163,8 +174,10 @@ def _policies(entries: Any) -> list[tuple[str, Grid]]:
     policies = []
     for entry in entries if isinstance(entries, list) else [entries]:
         table = dict(entry) if isinstance(entry, dict) else {"name": entry}
-        if not isinstance(name := table.pop("name", None), str) or not name:
+        if not isinstance(name := table.pop("name", table.get("train")), str) or not name:
             raise InputError(f'each policy needs a name, as in name = "eecw"; got {name!r}')
+        if isinstance(table.get("train"), list):
+            raise InputError("train takes one algorithm; give each its own [[policies]]")
         policies.append((name, _grid("policies", table)))
     if not policies:
         raise InputError('no policies; add [[policies]] and under it name = "eecw", say')
@@ -173,12 +186,28 @@ def _policies(entries: Any) -> list[tuple[str, Grid]]:
 
 def _contenders(policies: list[tuple[str, Grid]], home: Path) -> list[Contender]:
     contenders = [
-        Contender(name, _source(name, home), settings)
-        for name, grid in policies
-        for settings in _points(grid)
+        _contender(name, settings, home) for name, grid in policies for settings in _points(grid)
     ]
-    _refuse_repeats("policies", ((each.name, each.settings) for each in contenders))
+    _refuse_repeats("policies", contenders)
     return contenders
+
+
+def _contender(name: str, keys: dict[str, Any], home: Path) -> Contender:
+    env = _code("env", keys.pop("env"), home) if "env" in keys else None
+    if "train" not in keys:
+        return Contender(name, _source(name, home), keys, env)
+    if fixed := {"seed", "scenario", "algorithm"} & set(keys):
+        raise InputError(f"policy {name}: {min(fixed)} comes from the sweep itself")
+    algorithm = str(keys.pop("train"))
+    learning = {key: keys.pop(key) for key in list(keys) if key in Settings.model_fields}
+    return Contender(name, algorithm, keys, env, learning)
+
+
+def _code(key: str, name: Any, home: Path) -> str:
+    """A module or a Python file, perhaps with `:object`. A file is found beside the sweep's."""
+    if not isinstance(name, str):
+        raise InputError(f"{key}: expected a name; got {reprlib.repr(name)}")
+    return str(_beside(home, name)) if name.endswith(".py") or ".py:" in name else name
 
 
 def _source(name: str, home: Path) -> str:
@@ -188,7 +217,7 @@ def _source(name: str, home: Path) -> str:
         return str(folder.resolve())
     if kind_of(name) == "agent":
         raise InputError(f"there is no run folder {folder}; paths are relative to the sweep file")
-    return name
+    return _code("name", name, home)
 
 
 def _beside(home: Path, name: str) -> Path:

@@ -1,0 +1,53 @@
+"""A scenario's bounds as one job, and where a row stands against them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from wpcn_baselines import solve_bound, solve_frontier
+from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES, backlog_weight, cost_w, drop_price
+from wpcn_experiments.jobs.job import Job
+from wpcn_gym import Scenario
+
+SLACK = 0.01  # a bound's sampling error, and what a steady run may still draw from its stores
+_COSTED = "power_w", "backlog_bits", "dropped_fraction"
+
+Row = Mapping[str, Any]
+
+
+def bound_job(scenario: Scenario, label: str = "the bound") -> Job:
+    """The job that solves a scenario's bounds."""
+    return Job(label, bound_summary, {"scenario": scenario.model_dump()})
+
+
+def bound_summary(scenario: dict[str, Any]) -> dict[str, Any]:
+    """The least power and the capacity; under `frontier`, the least cost at each curve's weight."""
+    built = Scenario(**scenario)
+    summary = solve_bound(built).summary()
+    urgencies = CURVE_URGENCIES if summary["min_power_w"] else ()
+    lines = [solve_frontier(built, backlog_weight(built, each)) for each in urgencies]
+    frontier = [line.summary() for line in lines if line.min_cost_w]
+    return summary | {"frontier": frontier, "drop_price": drop_price(built)}
+
+
+def standing(row: Row, bound: Row, scenario: Scenario) -> dict[str, Any]:
+    """A row's `power_over_bound`, its `gap`, and whether it is `under_bound`.
+
+    Each weight, zero among them, gives a line that no policy can go under. The gap is the share by
+    which the row's cost lies over the nearest line. Only a steady row has one. A row that lies
+    under a line by more than chance allows is wrong, or the bound is.
+    """
+    least_w, power_w = bound.get("min_power_w"), row.get("power_w")
+    over = power_w / least_w if least_w and power_w is not None else None
+    if over is None or not row.get("steady") or not bound.get("frontier"):
+        return {"power_over_bound": over, "gap": None, "under_bound": False}
+    lines: list[Row] = [
+        {"backlog_weight": 0.0, "min_cost_w": least_w, "error_w": 0.0},
+        *bound["frontier"],
+    ]
+    highest = {key: (row[f"{key}_ci"] or (0, 0))[1] for key in _COSTED}
+    gaps, under = [], False
+    for line in lines:
+        prices = scenario, line["backlog_weight"], bound["drop_price"]
+        gaps.append(cost_w(row, *prices) / line["min_cost_w"] - 1)
+        under |= cost_w(highest, *prices) < (1 - SLACK) * line["min_cost_w"] - line["error_w"]
+    return {"power_over_bound": over, "gap": min(gaps), "under_bound": under}

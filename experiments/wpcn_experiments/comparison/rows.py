@@ -1,0 +1,109 @@
+"""The jobs behind a table's rows: measuring a named policy, and training an agent."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from wpcn_baselines import Policy
+from wpcn_experiments.comparison.named_policies import files_digest, make_policy, setting_for
+from wpcn_experiments.evaluation.adapters import as_policy
+from wpcn_experiments.evaluation.lengths import default_slots, lengths_by_effort
+from wpcn_experiments.evaluation.measure import Evaluation, evaluate
+from wpcn_experiments.evaluation.user_envs import altered_env
+from wpcn_experiments.jobs.digests import code_digest
+from wpcn_experiments.jobs.job import Job
+from wpcn_experiments.reports.display import describe_settings
+from wpcn_gym import Scenario
+from wpcn_gym.models import models_digest
+from wpcn_gym.runtime.files import write_atomic
+
+PRECISION = 0.0015  # of a row's power, unless asked otherwise
+PAIRED_SLOTS, PAIRED_WARMUP = 400_000, 100_000  # halved where slots cost more
+_MADE_BY = "made-by.txt"
+
+
+class Entry(NamedTuple):
+    """One row to be measured."""
+
+    policy: str
+    settings: dict[str, Any]
+
+
+def measuring_job(
+    entry: Entry, scenario: Scenario, seed: int, env: str | None = None, **options: Any
+) -> Job:
+    """The job that measures one entry. `options` go to `measure`."""
+    arguments = {"scenario": scenario.model_dump(), **entry._asdict(), "seed": seed, **options}
+    label = f"{entry.policy} {describe_settings(entry.settings)}".strip()
+    in_env = {"env": env} if env else {}
+    return Job(label, measure, arguments | in_env, files_digest(entry.policy, env))
+
+
+def measure(
+    scenario: dict[str, Any],
+    policy: str,
+    settings: dict[str, Any],
+    env: str | None = None,
+    lengths: str | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """One row of results, from plain data. `options` go to `evaluate`.
+
+    Args:
+        env: A factory of the env to measure in, as `module:function`.
+        lengths: "precise" measures until the power is known to `PRECISION`, within the policy's
+            declared effort. "paired" first tries a fixed stretch, so that policies are compared on
+            the very same slots.
+    """
+    built = Scenario(**scenario)
+    with setting_for(built, env) as source:
+        made = as_policy(make_policy(policy, built, **settings), source)
+        found = _paired(made, source, options) if lengths == "paired" else None
+        if found is None:
+            usual = _usual_options(made, source) if lengths else {}
+            found = evaluate(made, source, **usual | options)
+    row = {"policy": policy, "settings": settings, "learned": made.learned, "needs": made.needs}
+    return row | ({"env": env} if env else {}) | found.to_dict() | made.figures()
+
+
+def _usual_options(policy: Policy, source: Any) -> dict[str, Any]:
+    if policy.scenario.network_generator is not None and policy.effort.settling:
+        return {}  # The horizon is fixed.
+    env = altered_env(source)
+    lengths = lengths_by_effort(policy, env.runs if env else None)
+    return lengths | ({"precision": PRECISION} if policy.effort.settling else {})
+
+
+def _paired(policy: Policy, source: Any, options: dict[str, Any]) -> Evaluation | None:
+    """The fixed stretch, if the policy is quick enough for it and steady on it."""
+    if not policy.compiled or policy.effort.settling != 1 or altered_env(source):
+        return None
+    if policy.scenario.network_generator is not None:
+        return None
+    scale = 2 if default_slots(policy.scenario) < 500_000 else 1
+    fixed: dict[str, Any] = {"slots": PAIRED_SLOTS // scale, "warmup": PAIRED_WARMUP // scale}
+    found = evaluate(policy, source, **fixed | options)
+    return found if found.steady else None
+
+
+def training_job(label: str, algorithm: str, scenario: Scenario, out: Path, **options: Any) -> Job:
+    """The job that trains an agent into the folder `out`. `options` go to `train`."""
+    arguments = {"algorithm": algorithm, "scenario": scenario.model_dump(), "out": str(out)}
+    return Job(label, train_agent, arguments | {"overwrite": True, "progress": False} | options)
+
+
+def train_agent(
+    algorithm: str, scenario: dict[str, Any], out: str, **options: Any
+) -> dict[str, Any]:
+    """Train an agent. With `resume`, only a run that this code and these models began goes on."""
+    from wpcn_experiments.training import train
+
+    built, mark = Scenario(**scenario), Path(out, _MADE_BY)
+    made_by = (code_digest() + models_digest(built)).encode()
+    if not (mark.is_file() and mark.read_bytes() == made_by):
+        options["resume"] = False
+    if options.get("overwrite") and not options.get("resume"):
+        for name in ("agent.json", "checkpoint.safetensors"):  # or the mark would vouch for them
+            Path(out, name).unlink(missing_ok=True)
+        write_atomic(mark, made_by)
+    record = train(algorithm, built, out, **options)
+    return {"command": record["command"], "sha256": record["sha256"]}

@@ -1,0 +1,209 @@
+"""The one place where anything that acts becomes a `Policy`.
+
+That is a function, an object with `predict`, or a Stable-Baselines3 model. Such an object may also
+have any of a policy's attributes.
+"""
+
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Space
+
+from wpcn_baselines.policies.protocol import Policy, Runs, Start
+from wpcn_experiments.evaluation.user_envs import UserEnv, find_env, scenario_in
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.network.prices import base_prices
+from wpcn_gym.network.sites import first_world
+from wpcn_gym.physics.types import Array
+from wpcn_gym.spaces.action import Actions
+from wpcn_gym.spaces.observation import MODES, Observations
+
+
+def as_policy(thing: Any, source: Any = None) -> Policy:
+    """`thing` as a policy for a scenario or an env; by default for its own scenario."""
+    if isinstance(thing, type) and source is not None:
+        thing = thing(scenario_in(source))
+    own = getattr(thing, "scenario", None)
+    if source is None and own is None:
+        raise InputError("this policy names no scenario of its own: pass one to evaluate")
+    scenario = scenario_in(own if source is None else source)
+    if isinstance(own, Scenario) and own != scenario:
+        changed = ", ".join(key for key, value in scenario if getattr(own, key) != value)
+        raise InputError(f"the policy was made for another scenario; they differ in {changed}")
+    if isinstance(thing, Policy) and isinstance(own, Scenario) and not _rewritten(thing):
+        return thing
+    return _Foreign(thing, scenario, find_env(source))
+
+
+def declarations(thing: Any) -> type[Policy]:
+    """The class that declares a thing's curve and tuning. Only a class can be given settings."""
+    check_acts(thing)
+    return thing if isinstance(thing, type) and issubclass(thing, Policy) else Policy
+
+
+def check_acts(thing: Any) -> None:
+    """Refuse what cannot give actions."""
+    if not (hasattr(thing, "predict") or callable(thing)):
+        raise InputError(
+            f"a policy must have predict() or be a function; got {type(thing).__name__}"
+        )
+
+
+def actor(policy: Any, deterministic: bool = True, runs: int = 1) -> Callable[[Array], Array]:
+    """A function from observation to action, for one episode of each of `runs` runs.
+
+    It carries `predict`'s state from call to call, and offers only the arguments that it takes.
+    """
+    check_acts(policy)
+    if not hasattr(policy, "predict"):
+        return policy
+    parameters = inspect.signature(policy.predict).parameters
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    offered = {"state": None, "episode_start": np.ones(runs, bool), "deterministic": deterministic}
+    names, begun = [name for name in offered if takes_all or name in parameters], False
+
+    def act(observation: Array) -> Array:
+        nonlocal begun
+        action = policy.predict(observation, **{name: offered[name] for name in names})
+        if isinstance(action, tuple):
+            action, offered["state"] = action
+        if not begun:
+            offered["episode_start"], begun = np.zeros(runs, bool), True
+        return action
+
+    return act
+
+
+def _rewritten(thing: Any) -> bool:
+    """Whether a subclass has its own way to act, which the rollouts that it inherits ignore."""
+    for kind in type(thing).__mro__:
+        if "rollouts" in vars(kind):
+            return False
+        if "predict" in vars(kind):
+            return isinstance(thing, Policy) and thing.compiled
+    return False
+
+
+class _Foreign(Policy):
+    def __init__(self, thing: Any, scenario: Scenario, env: UserEnv | None) -> None:
+        check_acts(thing)
+        self._thing, self.scenario = thing, scenario
+        self.learned = bool(getattr(thing, "learned", hasattr(thing, "num_timesteps")))
+        self.needs = str(getattr(thing, "needs", ""))
+        self.scheduler = getattr(thing, "scheduler", None)
+        offers_rollouts = getattr(thing, "compiled", True) and hasattr(thing, "rollouts")
+        self.compiled = bool(offers_rollouts) and not _rewritten(thing)
+        space = getattr(thing, "observation_space", None)
+        self.batched = getattr(thing, "batched", space is not None) and not self.compiled
+        self._normaliser = _normaliser(thing, env)
+        self._act = actor(thing)
+        spaces: tuple[Space | None, Space]
+        if env is not None and env.altered:
+            self.observation, spaces = env.mode, env.spaces
+        else:
+            net = first_world(scenario).net
+            offered = {mode: Observations(net, base_prices(net), mode).space for mode in MODES}
+            self.observation = _mode(thing, offered, env.mode if env else "full")
+            spaces = offered.get(self.observation), Actions(net).space
+        _check_spaces(thing, *spaces)
+
+    def begin(self, seed: int) -> None:
+        if isinstance(self._thing, Policy):
+            self._thing.begin(seed)
+        elif callable(reset := getattr(self._thing, "reset", None)) and _needs_nothing(reset):
+            reset()
+
+    def start(self) -> dict[str, Array]:
+        start = getattr(self._thing, "start", None)
+        return start() if callable(start) else {}
+
+    def predict(
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, None]:
+        if episode_start is not None and episode_start[0]:
+            self._act = actor(self._thing, deterministic, len(episode_start))
+        if self._normaliser is not None:
+            observation = self._normaliser.normalize_obs(observation)
+        return self._act(observation), None
+
+    def rollouts(self, seeds: Sequence[int], starts: Sequence[Start] | None = None) -> Runs:
+        return _ForeignRuns(self._thing.rollouts(seeds, starts))
+
+    def figures(self) -> dict[str, float]:
+        return self._thing.figures() if isinstance(self._thing, Policy) else {}
+
+
+class _ForeignRuns:
+    """Runs that may have only their levels and `advance`."""
+
+    def __init__(self, running: Any) -> None:
+        self._running, self.advance = running, running.advance
+        self.record = getattr(running, "record", lambda: None)
+
+    def __getattr__(self, name: str) -> Any:
+        absent = {"learned": 0.0, "ledgers": []}
+        if name in absent:
+            return getattr(self._running, name, absent[name])
+        return getattr(self._running, name)
+
+
+def _needs_nothing(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _mode(thing: Any, offered: dict[str, Any], otherwise: str) -> str:
+    """The mode that it names in `observation`, or else the one of its observation space."""
+    if isinstance(named := getattr(thing, "observation", None), str):
+        return named
+    shape = getattr(getattr(thing, "observation_space", None), "shape", None)
+    return next((mode for mode, space in offered.items() if space.shape == shape), otherwise)
+
+
+def _normaliser(model: Any, env: UserEnv | None) -> Any:
+    """The `VecNormalize` under which a model was trained, unless the env applies one itself."""
+    if not hasattr(model, "get_vec_normalize_env") or (env is not None and env.normalises):
+        return None
+    found = model.get_vec_normalize_env()
+    if found is None and getattr(model, "_last_original_obs", None) is not None:
+        warnings.warn(
+            "this model was trained under VecNormalize, but was loaded without it; if that "
+            "normalised observations, evaluate it on VecNormalize.load(path, env)",
+            stacklevel=5,
+        )
+    return found
+
+
+def _check_spaces(thing: Any, observations: Space | None, actions: Space) -> None:
+    """Other spaces than the env's are the mark of training behind wrappers."""
+    advice = "if it was trained behind wrappers, pass that env in place of the scenario"
+    for kind, given in (("observation", observations), ("action", actions)):
+        own = getattr(thing, f"{kind}_space", None)
+        if not isinstance(own, Space) or given is None or own == given:
+            continue
+        if own.shape != given.shape:
+            raise InputError(
+                f"the policy's {kind}s have shape {own.shape}, the env's {given.shape}; {advice}"
+            )
+        message = f"the policy's {kind}s have other limits than the env's; {advice}"
+        if kind == "action" and not _same_limits(own, given):
+            raise InputError(message)
+        if not _same_limits(own, given):
+            warnings.warn(message, stacklevel=5)
+
+
+def _same_limits(one: Any, other: Any) -> bool:
+    return all(
+        np.allclose(getattr(one, end, np.nan), getattr(other, end, np.nan))
+        for end in ("low", "high")
+    )

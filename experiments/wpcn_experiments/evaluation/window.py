@@ -1,0 +1,142 @@
+"""The measured stretch of a run, which moves on and grows until its figures are known."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wpcn_baselines import optimal_prices
+from wpcn_baselines.policies.protocol import Runs
+from wpcn_experiments.evaluation.batches import (
+    Batch,
+    corrected_power,
+    joined,
+    mean_figures,
+    play_batch,
+)
+from wpcn_experiments.evaluation.lengths import BATCHES, Plan
+from wpcn_experiments.evaluation.steadiness import TOLERANCE, Trend, find_trends, shortfall
+from wpcn_experiments.jobs.progress import Bar
+from wpcn_gym import Scenario
+from wpcn_gym.envs.ledger import Ledger
+from wpcn_gym.network.build import build_network
+from wpcn_gym.network.prices import base_prices
+
+SLIDE = BATCHES // 4
+
+
+class Window:
+    """`BATCHES` batches of `size` slots each, which follow `discarded` slots of warm-up."""
+
+    def __init__(self, running: Runs, scenario: Scenario, plan: Plan, bar: Bar) -> None:
+        self._running, self._plan, self._bar, self._scenario = running, plan, bar, scenario
+        self._net = build_network(scenario)
+        self._prices = base_prices(self._net)
+        self._pieces: list[Batch] = []  # of the plan's size; a batch is a whole number of them
+        self._count = 1
+        self.discarded = plan.warmup
+        for done in range(0, plan.warmup, plan.size):
+            running.advance(slots := min(plan.size, plan.warmup - done))
+            bar.advance(slots)
+        self._fill()
+
+    @property
+    def size(self) -> int:
+        return self._count * self._plan.size
+
+    @property
+    def runs(self) -> int:
+        return len(self.batches[0].totals)
+
+    @property
+    def slots(self) -> int:
+        """Measured, in all runs together."""
+        return BATCHES * self.size * self.runs
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """Each run's ledger of the measured slots."""
+        return joined(self.batches).ledgers
+
+    def settle(self) -> None:
+        """Play on until the verdict is clear and the power is precise, or the plan ends.
+
+        A trend moves the window on by a quarter. One that may be chance also lengthens it.
+        """
+        plan = self._plan
+        while True:
+            slides = self.discarded + SLIDE * self.size <= plan.most_warmup and self._trends()
+            faults = self.faults()
+            if faults:
+                growth = 1.0 if any(fault.clear for fault in faults) else 1.5
+            else:
+                growth = 1.0 if slides else self._growth_for_precision()
+            count = min(math.ceil(growth * self._count), plan.most_size // plan.size)
+            if not slides and count <= self._count:
+                return
+            if slides:
+                self.discarded += SLIDE * self.size
+                del self._pieces[: SLIDE * self._count]
+            self._count = max(count, self._count)
+            note = "lengthening the " + ("warm-up" if slides else "measurement")
+            self._bar.update(total=self.discarded + BATCHES * self.size, note=note)
+            self._fill()
+
+    def figures(self) -> dict[str, Any]:
+        """The means and their intervals. A steady power that is to be precise is corrected."""
+        figures = self._means()
+        if self._plan.precision is None or self.faults():
+            return figures
+        prices = optimal_prices(self._scenario)
+        power_w, interval = corrected_power(self.batches, self.size, self._net, prices)
+        return figures | {
+            "power_w": power_w,
+            "power_w_ci": interval,
+            "plain_power_w": figures["power_w"],
+        }
+
+    def faults(self) -> list[Trend]:
+        """Why it is not steady; nothing if it is."""
+        age = 1 + self.discarded / (BATCHES * self.size)
+        found = find_trends(self._net, self._prices, self.batches, age=age)
+        return found + shortfall(self._means())
+
+    def verdict(self) -> dict[str, Any]:
+        """Whether it is steady; if not, why, and about how many more slots it needs."""
+        if not (faults := self.faults()):
+            return {"steady": True, "verdict": "steady"}
+        words, needed = [fault.words for fault in faults], None
+        if (more := self.slots * max(fault.stretches for fault in faults)) == math.inf:
+            words.append("it shows no sign of settling")
+        elif more:
+            needed = int(float(f"{more:.2g}"))
+            words.append(f"it may need about {needed:{',' if needed < 1e10 else '.1e'}} more slots")
+        return {
+            "steady": False,
+            "verdict": "not steady: " + "; ".join(words),
+            "slots_needed": needed,
+        }
+
+    def _trends(self) -> bool:
+        """Whether the warm-up should go on. A corrected power can bear what may be chance."""
+        strict = find_trends(self._net, self._prices, self.batches, TOLERANCE / 4)
+        if self._plan.precision is None or any(trend.clear for trend in strict):
+            return bool(strict)
+        return bool(strict and find_trends(self._net, self._prices, self.batches))
+
+    def _means(self) -> dict[str, Any]:
+        totals = np.array([batch.totals for batch in self.batches])
+        return mean_figures(totals, self.size, self._net.slot_s)
+
+    def _growth_for_precision(self) -> float:
+        figures = self.figures()
+        wanted_w = (self._plan.precision or math.inf) * figures["power_w"]
+        half_w = figures["power_w_ci"][1] - figures["power_w"]
+        return min((half_w / wanted_w) ** 2, 2.0) if half_w > wanted_w else 1.0
+
+    def _fill(self) -> None:
+        pieces, count = self._pieces, self._count
+        while len(pieces) < BATCHES * count:
+            pieces.append(play_batch(self._running, self._plan.size))
+            self._bar.advance(self._plan.size)
+        self.batches = [joined(pieces[i : i + count]) for i in range(0, len(pieces), count)]

@@ -1,0 +1,16 @@
+"""The two suites, and the seeds on which they are measured."""
+
+from collections.abc import Sequence
+
+from wpcn_gym import FIELD_SUITE, SUITE
+from wpcn_gym.runtime.errors import choose
+
+SUITES = {"field": FIELD_SUITE, "classic": SUITE}
+FIRST_SEED = 1000  # of the evaluation seeds, on which nothing is trained, tuned or chosen
+
+
+def chosen_presets(suite: str, names: Sequence[str] | None = None) -> list[str]:
+    """The named presets, of either suite; or with none named, all of `suite`."""
+    presets = SUITES[choose("suite", suite, SUITES)]
+    known = [name for each in SUITES.values() for name in each]
+    return list(dict.fromkeys(choose("suite scenario", name, known) for name in names or presets))
