@@ -1,10 +1,15 @@
 """The environment under other libraries' own tools."""
 
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import wrappers
 from gymnasium.vector import AutoresetMode
+from ray_cluster import local_ray
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import _is_goal_env
 from stable_baselines3.common.env_util import make_vec_env
@@ -13,8 +18,10 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from wpcn_baselines import Random
+from wpcn_gym.envs.single import WPCNEnv
 
 ID = "wpcn_gym:WPCN-v0"
+PAGE = Path(__file__).parents[3] / "docs" / "ecosystem.md"
 SHORT = {"max_episode_steps": 4}
 INFO = ("energy_j", "backlog_bits", "arrived_bits", "delivered_bits", "dropped_bits")
 
@@ -119,3 +126,86 @@ def test_the_usual_vector_wrappers_stack_on_the_native_env():
     assert truncated.all() and np.isfinite(observations).all()
     expected = sum(step[1] for step in play_alone(1, actions[:, 1]))
     assert infos[1]["episode"]["r"] == pytest.approx(expected)
+
+
+def test_same_step_resets_are_those_of_gymnasiums_own_vector_env():
+    same = {"autoreset_mode": AutoresetMode.SAME_STEP}
+    ours = gym.make_vec(ID, 2, **same, **SHORT)
+    theirs = gym.make_vec(ID, 2, "sync", vector_kwargs=same, **SHORT)
+    assert np.array_equal(ours.reset(seed=1)[0], theirs.reset(seed=1)[0])
+    for slot, action in enumerate(some_actions(9, 2), 1):
+        (*found, infos), (*expected, their_infos) = ours.step(action), theirs.step(action)
+        assert all(map(np.array_equal, found, expected)) and infos.keys() == their_infos.keys()
+        if slot % 4 == 0:
+            assert np.array_equal(np.stack(infos["final_obs"]), np.stack(their_infos["final_obs"]))
+            last, their_last = infos["final_info"], their_infos["final_info"]
+            assert all(np.array_equal(last[key], their_last[key]) for key in their_last)
+
+
+def needs(*modules):
+    absent = [name for name in modules if find_spec(name) is None]
+    return pytest.mark.skipif(bool(absent), reason=f"needs {', '.join(absent)}")
+
+
+@pytest.fixture
+def recipe(tmp_path, monkeypatch):
+    """Run the recipe under a heading of the manual, and return its variables."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):  # RLlib writes its logs there
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("RAY_ENABLE_AUTO_CONNECT", "0")  # No library may start Ray by itself.
+
+    def run(heading):
+        section = PAGE.read_text("utf-8").split(f"\n## {heading}\n")[1]
+        names = {"__name__": "recipe"}
+        exec(re.search(r"^```py\n(.*?)^```", section, re.S | re.M)[1], names)
+        assert names["result"].slots == 200 and 0 < names["result"].power_w <= 4
+        return names
+
+    return run
+
+
+def test_the_recipe_in_cleanrls_style_learns(recipe):
+    rewards = recipe("CleanRL's style")["mean_rewards"]
+    assert min(rewards[-3:]) > max(rewards[:3])
+
+
+@needs("ray", "tree")
+def test_the_rllib_recipe_trains_and_so_does_the_bare_class(recipe, monkeypatch):
+    with local_ray(monkeypatch) as address:
+        import ray
+
+        ray.init(address=address, logging_level="error", log_to_driver=False)
+        monkeypatch.setattr(ray, "init", lambda *_, **__: pytest.fail("RLlib started a Ray"))
+        try:
+            names = recipe("RLlib")
+            keys = {"scenario": "deep-fading", "antennas": 8}
+            config = names["PPOConfig"]().environment(WPCNEnv, env_config=keys)
+            config = config.env_runners(num_env_runners=0)
+            bare = config.training(train_batch_size=256, num_epochs=1).build_algo()
+            report, space = bare.train(), bare.get_module().observation_space
+            bare.stop()
+        finally:
+            ray.shutdown()
+    sampled = names["reports"][-1]["env_runners"]
+    assert (sampled["num_env_steps_sampled_lifetime"], sampled["episode_len_mean"]) == (1500, 50)
+    assert np.isfinite(report["learners"]["default_policy"]["total_loss"])
+    assert space == gym.make(ID, **keys).observation_space != gym.make(ID).observation_space
+
+
+@needs("torchrl")
+def test_the_torchrl_recipe_trains_on_an_env_that_keeps_its_specs(recipe):
+    from torchrl.envs import check_env_specs
+
+    names = recipe("TorchRL")
+    assert names["trainer"].collected_frames == 1500
+    env = names["GymWrapper"](gym.make(ID, **SHORT))
+    check_env_specs(env)
+    ends = env.rollout(10)["next"]
+    assert ends["truncated"][:, 0].tolist() == [False] * 3 + [True] and not ends["terminated"].any()
+
+
+@needs("tianshou")
+def test_the_tianshou_recipe_trains(recipe):
+    stats = recipe("Tianshou")["stats"]
+    assert (stats.train_step, stats.train_episode) == (1500, 4 * (375 // 50))
