@@ -176,7 +176,7 @@ def test_the_terminal_leads_with_each_policys_best_row():
     rows = [line.split() for line in leading.splitlines()[3:] if "%" in line.split()[-2]]
     assert [cells[0] for cells in rows[:3]] == ["priced", "graph", "eecw"]
     assert rows[0][1:7] == ["23.00", "±", "0.23", "1.150", "0.4%", "4,000"]
-    assert "margin=0.1 *" in full and "margin=0.3" in full and "v=1e+12" in full
+    assert "margin=0.1*" in full and "margin=0.3" in full and "v=1e+12" in full
 
 
 def test_a_row_under_a_bound_or_not_steady_is_never_the_best():

@@ -127,3 +127,15 @@ def test_a_harvester_is_read_at_the_scenarios_own_carrier(measured):
 def test_flags_that_do_not_fit_are_refused_and_nothing_is_saved(measured, flags, cause):
     status, out, error = measured(f"scenario from-layout {flags} --out a.toml")
     assert (status, out) == (2, "") and cause in error and not Path("a.toml").exists()
+
+
+@pytest.mark.parametrize("command", ["show", "from-layout site.k7.gz --rate 1"])
+def test_a_scenario_may_name_a_users_model(measured, command):
+    name = f"half-for-{command[:4]}"
+    Path(f"{name}.py").write_text(
+        "from wpcn_gym.models import register_harvester\n"
+        f"register_harvester({name!r})(lambda input_w: input_w / 2)\n"
+    )
+    line = f"scenario {command} --set harvester={name}"
+    assert measured(line)[0] == 2
+    assert tomllib.loads(measured(f"{line} --models {name}.py")[1])["harvester"] == name

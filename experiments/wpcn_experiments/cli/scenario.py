@@ -39,10 +39,11 @@ def show(
     harvester: Harvester = None,
     out: OutFile = None,
     overwrite: Overwrite = False,
+    models: options.Models = None,
 ) -> None:
     """Print a preset or a file, with every key."""
     _check_free(out, overwrite)
-    _give(options.scenario_from(scenario, _settings(overrides, harvester)), out, as_json)
+    _give(options.scenario_from(scenario, _settings(overrides, harvester), models), out, as_json)
 
 
 @app.command("from-layout")
@@ -77,12 +78,14 @@ def from_layout(
     harvester: Harvester = None,
     out: OutFile = None,
     overwrite: Overwrite = False,
+    models: options.Models = None,
 ) -> None:
     """Turn a file of node positions, or of measured links, into a scenario."""
     from wpcn_gym import InputError, layouts
     from wpcn_gym.layouts.k7 import is_k7
 
     _check_free(out, overwrite)
+    options.load_models(models)
     if source and streams is not None:
         raise InputError("--streams picks sources, so it cannot go with --source")
     if access_point and access_point_count is not None:

@@ -59,8 +59,7 @@ def frontier_with_spots(comparison: Mapping[str, Any]) -> tuple["Figure", list[S
     spots = []
     for axes, shown in zip(panels, (rows, enlarged), strict=False):
         named = shown if shown is enlarged else [row for row in rows if row not in enlarged]
-        own = {name: _points(axes, _of(name, named)) for name in styles if _of(name, named)}
-        place_labels(axes, [Label(name, styles[name]["color"], at) for name, at in own.items()])
+        _name_policies(axes, named, styles)
         shares = (axes.transData - figure.transFigure).transform(_points(axes, shown))
         spots += [Spot(row, x, 1 - y) for row, (x, y) in zip(shown, shares.tolist(), strict=True)]
     return figure, spots
@@ -68,6 +67,16 @@ def frontier_with_spots(comparison: Mapping[str, Any]) -> tuple["Figure", list[S
 
 def _of(policy: str, rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row["policy"] == policy]
+
+
+def _name_policies(axes: Any, rows: Sequence[Row], styles: Mapping[str, dict[str, Any]]) -> None:
+    """Each beside one of its steady rows, if it has any here."""
+    labels = []
+    for name, style in styles.items():
+        if own := _of(name, rows):
+            steady = [row for row in own if row["steady"]]
+            labels.append(Label(name, style["color"], _points(axes, steady or own)))
+    place_labels(axes, labels)
 
 
 def _draw_frame(axes: Any, window: Window, comparison: Mapping[str, Any]) -> None:

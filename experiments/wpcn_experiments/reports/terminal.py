@@ -57,7 +57,7 @@ def _tables(comparison: Mapping[str, Any]) -> str:
         if len(own) > 1 or best["settings"]:
             full.add_row(name)
             for row in own:
-                settings = cells[id(row)]["settings"] + " *" * (row is best and len(own) > 1)
+                settings = cells[id(row)]["settings"] + "*" * (row is best and len(own) > 1)
                 full.add_row(Padding.indent(settings, 1), *map(cells[id(row)].get, headings))
     console = Console(
         file=(text := io.StringIO()),
