@@ -10,6 +10,7 @@ from wpcn_baselines.policies.eecw import EECW
 from wpcn_baselines.policies.floors import Idle, Random
 from wpcn_baselines.policies.harvest_then_transmit import HarvestThenTransmit
 from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
+from wpcn_baselines.policies.predictive import Predictive
 from wpcn_baselines.policies.priced import Priced
 from wpcn_baselines.policies.protocol import Effort, Policy, Tunable
 from wpcn_baselines.policies.registry import BASELINES, make_baseline
@@ -29,6 +30,7 @@ __all__ = [
     "OnlinePlaceholder",
     "Placeholder",
     "Policy",
+    "Predictive",
     "Priced",
     "Prices",
     "Random",

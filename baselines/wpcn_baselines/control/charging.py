@@ -1,10 +1,10 @@
 """The energy half of a decision: beams, E-AP powers and the split of the slot."""
 
+from wpcn_baselines.control.focus import focus_access_points, gain_on_curve
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.plan import Plan, link_worth, planned_gain
 from wpcn_gym.physics.beam import aim_beam, channels_of
 from wpcn_gym.physics.harvester import LINEAR
-from wpcn_gym.physics.slot import harvest_w
 from wpcn_gym.physics.types import Array, Charger, Control, Network, Radio, State, Workspace
 from wpcn_gym.runtime.compiled import kernel
 
@@ -33,7 +33,7 @@ def power_access_points(
         if linear:
             gain += charger.power_w * (efficiency * value - v)
             continue
-        curved = _gain_on_curve(charger, channel, price, v, control)
+        curved = gain_on_curve(charger, channel, price, v, control)
         if curved <= gain:
             control.ap_power_w[ap] = 0.0
         gain = max(gain, curved)
@@ -41,15 +41,21 @@ def power_access_points(
 
 
 @kernel
-def _gain_on_curve(
-    charger: Charger, channel: Array, price: Array, v: float, control: Control
+def choose_beams(
+    net: Network,
+    state: State,
+    plan: Plan,
+    price: Array,
+    v: float,
+    control: Control,
+    work: Workspace,
 ) -> float:
-    gain = 0.0
-    for power_w in control.ap_power_w:
-        gain -= v * power_w
-    for n in range(len(price)):
-        gain += price[n] * harvest_w(charger, channel, control.ap_power_w, control.beam, n)
-    return gain
+    """`power_access_points`, or focused beams if the plan asks for them."""
+    if plan.focus.on:
+        return focus_access_points(
+            net.charger, state.energy_channel, price, v, plan.focus, control, work
+        )
+    return power_access_points(net.charger, state.energy_channel, price, v, control, work)
 
 
 @kernel
@@ -84,7 +90,6 @@ def act_on_prices(
     """The best links, beams and split at the plan's prices, with an E-AP joule costing `v`."""
     if not schedule_links(net, state, plan, control, work):
         return False
-    channel = state.energy_channel
-    energy_gain = power_access_points(net.charger, channel, plan.joule_price, v, control, work)
+    energy_gain = choose_beams(net, state, plan, plan.joule_price, v, control, work)
     split_slot(net.radio, planned_gain(state, plan), plan, energy_gain, control, work)
     return True

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wpcn_baselines.control.focus import Focus, new_focus
 from wpcn_baselines.control.forecast import Forecast, new_forecast, update_forecast
+from wpcn_gym.physics.harvester import TABLE
 from wpcn_gym.physics.rates import drawn_w, link_rate_bps, rate_bps
 from wpcn_gym.physics.types import Array, Control, Network, Radio, State
 from wpcn_gym.runtime.compiled import inlined, kernel
@@ -47,6 +49,8 @@ class Plan(NamedTuple):
     choice: Array  # [L + 1]
     reached: Array  # [L + 1]
     forecast: Forecast
+    focus: Focus
+    eagerness: Array  # [L] multiplies what a bit gains by a link
 
 
 def new_plan(
@@ -55,8 +59,9 @@ def new_plan(
     limited: bool,
     usable: Array | bool = True,
     forecast: Forecast | None = None,
+    focus: bool | None = None,
 ) -> Plan:
-    """A plan with all prices at zero."""
+    """A plan with all prices at zero. By default it focuses its beams for a table harvester."""
     nodes, links, streams = net.radio.nodes, len(net.radio.tx), len(net.traffic.sink)
     kinds = [np.int64 if name == "stream" else float for name in Offers._fields]
     return Plan(
@@ -71,6 +76,8 @@ def new_plan(
         choice=np.zeros(links + 1, np.int64),
         reached=np.zeros(links + 1),
         forecast=forecast or new_forecast(net),
+        focus=new_focus(nodes, net.charger.harvester.kind == TABLE if focus is None else focus),
+        eagerness=np.ones(links),
     )
 
 
@@ -94,9 +101,10 @@ def make_offers(net: Network, state: State, plan: Plan) -> None:
         sender_w, hearing_share = _spare(
             net, state.batteries_j[tx], state.batteries_j[rx], plan.limited
         )
+        trust = plan.forecast.chance[link] * plan.eagerness[link]
         offers.utility[link] = offers.power_w[link] = 0.0
         for s in range(plan.bit_price.shape[1]):
-            value = (plan.bit_price[tx, s] - plan.bit_price[rx, s]) * plan.forecast.chance[link]
+            value = (plan.bit_price[tx, s] - plan.bit_price[rx, s]) * trust
             most_bps = state.queues_bits[tx, s] / net.slot_s if plan.limited else np.inf
             if not (value > 0 and most_bps > 0 and plan.usable[link, s]):
                 continue

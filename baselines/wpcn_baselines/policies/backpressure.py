@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from wpcn_baselines.control.charging import power_access_points, split_slot
+from wpcn_baselines.control.charging import choose_beams, split_slot
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import planned_gain
@@ -94,8 +94,6 @@ def _decide(loop: Loop) -> bool:
         return False
     for n in range(len(memory.target)):
         memory.target[n] = n == emptiest
-    gain = power_access_points(
-        net.charger, state.energy_channel, memory.target, 0.0, control, loop.work
-    )
+    gain = choose_beams(net, state, plan, memory.target, 0.0, control, loop.work)
     split_slot(net.radio, planned_gain(state, plan), plan, min(gain, 1e-300), control, loop.work)
     return True

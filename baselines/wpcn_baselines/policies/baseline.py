@@ -48,7 +48,9 @@ class Baseline(Policy):
     play: Callable[[Any, int], int]
     drive: Callable[[Any, int], int]
     limited = True  # whether link utilities count only the bits and joules really held
+    focused: bool | None = None  # whether its beams follow the harvester's curve; see `new_plan`
 
+    told_statistics = True  # False on a site, of which it has only the map
     _settings: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __new__(cls, /, *arguments: Any, **keys: Any) -> Self:
@@ -65,7 +67,6 @@ class Baseline(Policy):
         padded = first_world(self.scenario).net
         prices = base_prices(padded) if padded.link_room else self.base_prices
         self.observations, self.actions = Observations(padded, prices), Actions(padded)
-        self.told_statistics = True  # False on a site, of which it has only the map
         self.scheduler, self._code, self._ask = choose_scheduler(self.net.radio, scheduler)
         # A link may carry a stream only towards a node from which its sink can be reached.
         at_sink = np.arange(self.net.radio.nodes)[:, None] == self.net.traffic.sink
@@ -131,9 +132,11 @@ class Baseline(Policy):
 
     def on_map(self, told: Scenario) -> Self:
         """This policy, at its settings, for one site of which it knows the map `told`."""
-        policy = type(self)(told, *self._settings[0], **self._settings[1])
-        policy.observations, policy.actions = self.observations, self.actions
+        arguments, keys = self._settings
+        policy = type(self).__new__(type(self), told, *arguments, **keys)
         policy.told_statistics = False
+        type(self).__init__(policy, told, *arguments, **keys)
+        policy.observations, policy.actions = self.observations, self.actions
         return policy
 
     def new_loop(self, site: Network | None = None) -> Bundle[Loop]:
@@ -148,7 +151,7 @@ class Baseline(Policy):
                 net=net,
                 state=new_state(net),
                 memory=memory,
-                plan=new_plan(net, self._code, self.limited, self.usable, forecast),
+                plan=new_plan(net, self._code, self.limited, self.usable, forecast, self.focused),
                 control=new_control(net),
                 outcome=new_outcome(net),
                 work=new_workspace(net),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcn_baselines.control.charging import power_access_points
+from wpcn_baselines.control.charging import choose_beams
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY, Plan, planned_gain, total_utility
@@ -149,9 +149,7 @@ def _decide(loop: Loop) -> bool:
     )
 
     # 4. The beam, the E-AP's power and their F_e.
-    energy_gain = power_access_points(
-        net.charger, state.energy_channel, plan.joule_price, memory.v, control, loop.work
-    )
+    energy_gain = choose_beams(net, state, plan, plan.joule_price, memory.v, control, loop.work)
 
     # 5. The whole slot goes to the better of the two.
     control.energy_share[0] = energy_gain >= data_gain

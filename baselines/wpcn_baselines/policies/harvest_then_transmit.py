@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from wpcn_baselines.control.charging import power_access_points
+from wpcn_baselines.control.charging import choose_beams
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.scheduler_choice import Scheduler
@@ -107,6 +107,6 @@ def _decide(loop: Loop) -> bool:
         return False
     for n in range(len(memory.weight)):
         memory.weight[n] = memory.joule_price[n] * math.exp(lowest - memory.weight[n])
-    power_access_points(net.charger, state.energy_channel, memory.weight, 0.0, control, loop.work)
+    choose_beams(net, state, plan, memory.weight, 0.0, control, loop.work)
     control.energy_share[0] = memory.energy_share
     return True

@@ -8,6 +8,7 @@ from wpcn_baselines.policies.eecw import EECW
 from wpcn_baselines.policies.floors import Idle, Random
 from wpcn_baselines.policies.harvest_then_transmit import HarvestThenTransmit
 from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
+from wpcn_baselines.policies.predictive import Predictive
 from wpcn_baselines.policies.priced import Priced
 from wpcn_baselines.policies.protocol import Policy
 from wpcn_gym.runtime.errors import unknown
@@ -17,6 +18,7 @@ BASELINES: dict[str, type[Policy]] = {
     "placeholder": Placeholder,
     "placeholder-online": OnlinePlaceholder,
     "priced": Priced,
+    "predictive": Predictive,
     "backpressure": Backpressure,
     "harvest-then-transmit": HarvestThenTransmit,
     "random": Random,
