@@ -10,6 +10,7 @@ TINY = {
     "recurrent": _PLAIN | {"lstm_width": 8},
     "sac": _PLAIN | {"n_steps": 2, "learning_starts": 16, "buffer_size": 64},
     "structured": {"num_envs": 4, "n_steps": 8, "batch_size": 16, "hold_slots": 5},
+    "field": {"steps": 2400, "pairs": 4, "trial_slots": 50},
 }
 
 

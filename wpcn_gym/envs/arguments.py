@@ -1,20 +1,34 @@
 """An env's arguments given as one dict, which is how RLlib passes them."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from wpcn_gym.runtime.errors import InputError, KeywordError, choose
+from wpcn_gym.scenario.keys import Scenario
+
+_OF_ANY_ENV = "observation", "reward", "backlog_weight", "drop_weight", "details", "render_mode"
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
 
 
 def or_as_dict(constructor: Constructor) -> Constructor:
     """Let a constructor take its keywords as a mapping, in place of its first argument."""
 
+    own = [
+        name for name in inspect.signature(constructor).parameters if name not in ("self", "keys")
+    ]
+    known = [*Scenario.model_fields, *own, *_OF_ANY_ENV]
+
     @wraps(constructor)
     def construct(self: Any, /, *arguments: Any, **keys: Any) -> None:
-        if len(arguments) == 1 and isinstance(arguments[0], Mapping):
-            constructor(self, **dict(arguments[0]) | keys)
-        else:
-            constructor(self, *arguments, **keys)
+        if len(arguments) == 1 and isinstance(next(iter(arguments)), Mapping):
+            arguments, keys = (), dict(*arguments) | keys
+        for key in keys.keys() - known:
+            try:
+                choose("scenario key", key, known)
+            except InputError as error:
+                raise KeywordError(f"{error} (unexpected keyword argument {key!r})") from None
+        constructor(self, *arguments, **keys)
 
     return cast(Constructor, construct)

@@ -101,6 +101,10 @@ class _Fifo:
         self.delays = _merged([self.delays, counted])
         queued = np.diff(np.maximum(came, left[-1]), prepend=left[-1]) > 0
         self._upto_bits, self._slot = came[queued] - left[-1], slot[queued]
+        if len(self._slot) > 16 * EXACT_SLOTS:  # Bits whose ages share a bin need only one entry.
+            ages = _bins(first_slot + len(kept_bits) - self._slot)
+            last = np.append(np.diff(ages) != 0, True)
+            self._upto_bits, self._slot = self._upto_bits[last], self._slot[last]
 
     def queued_before(self, slot: int) -> float:
         """The queued bits that arrived before that slot."""

@@ -13,6 +13,10 @@ class InputError(ValueError):
     """A value, key or file is wrong. The message is one line that names the cause."""
 
 
+class KeywordError(InputError, TypeError):
+    """A keyword that nothing takes. Libraries that probe for one look for a `TypeError`."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among `valid`, with the nearest one that is."""
     choices = list(valid)

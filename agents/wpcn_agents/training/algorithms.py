@@ -31,6 +31,9 @@ ALGORITHMS = {
         "structured.trainer:StructuredTrainer",
         "structured.agent:StructuredAgent",
     ),
+    "field": Algorithm(
+        "field.settings:FieldSettings", "field.trainer:FieldTrainer", "field.agent:FieldAgent"
+    ),
 }
 
 

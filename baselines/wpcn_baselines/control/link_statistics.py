@@ -133,5 +133,5 @@ def _see_all(path: Array, seen: Seen) -> None:
 def _back_off_all(gain: Array, chance: Array, spread: Array, elasticity: Array) -> None:
     for link, place in np.ndindex(gain.shape):
         gain[link, place], chance[link, place] = backed_off(
-            gain[link, place], spread[link], elasticity[link]
+            float(gain[link, place]), spread[link], elasticity[link]
         )

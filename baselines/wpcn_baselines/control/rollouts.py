@@ -1,6 +1,7 @@
 """Runs of a compiled controller, on the random numbers that the env would give it."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Rollout:
             policy = policy.on_map(told := map_of(scenario, self.site))
             world = site_world(scenario, self.site, told)
             start = start or {}  # No policy knows where it would like to start there.
-        self._policy, self._bundle = (
+        self.policy, self._bundle = (
             policy,
             policy.new_loop(world.net) if world.net.link_room else policy.new_loop(),
         )
@@ -59,7 +60,7 @@ class Rollout:
     @property
     def learned(self) -> float:
         """The total of what the policy has learned in this run."""
-        return self._policy.learned_total(self.loop.memory)
+        return self.policy.learned_total(self.loop.memory)
 
     @property
     def sent_bits(self) -> Array:
@@ -79,11 +80,24 @@ class Rollout:
             tally.row[0], tally.node_sums[:] = 0 if self.ledger else -1, 0.0
             while slot < stop:
                 self._feed.refill(state, slot)
-                self._policy.run(self._bundle, min(stop, self._feed.due) - slot)
+                self.policy.run(self._bundle, min(stop, self._feed.due) - slot)
                 slot = min(stop, self._feed.due)
             if self.ledger:
                 self.ledger.add(tally.stream_bits[: tally.row[0]], tally.node_sums)
         return tally.totals.copy()
+
+    def bookmark(self) -> Callable[[], None]:
+        """A function that takes the run back to this moment, once. A ledger is not taken back."""
+        loop, feed = self.loop, copy.deepcopy(self._feed)
+        live = [*_arrays((loop.state, loop.memory, loop.plan, loop.control))]
+        kept = [array.copy() for array in live]
+
+        def rewind() -> None:
+            self._feed = feed
+            for array, was in zip(live, kept, strict=True):
+                array[...] = was
+
+        return rewind
 
     def record(self) -> None:
         """Open a new `ledger`, for delays and for each stream's and node's figures."""
@@ -118,6 +132,13 @@ class Rollouts:
 
     def advance(self, slots: int) -> Array:
         return np.array([run.advance(slots) for run in self.runs])
+
+
+def _arrays(nested: Any) -> Iterator[Array]:
+    if isinstance(nested, np.ndarray):
+        yield nested
+    for part in nested if isinstance(nested, tuple) else ():
+        yield from _arrays(part)
 
 
 @entry

@@ -1,5 +1,7 @@
 """What every analytic policy shares: `predict`, and compiled rollouts of the same code."""
 
+import functools
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -36,6 +38,21 @@ from wpcn_gym.spaces.observation import Observations
 _RELEASED_NAMES = {"own": "new_memory", "drive": "play", "new_lane": "new_loop"}
 
 
+def _remembering(constructor: Any) -> Any:
+    """Have a constructor keep its settings, so that `on_map` can call it again."""
+    parameters = list(inspect.signature(constructor).parameters.values())[1:]
+    names = [each.name for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD]
+
+    @functools.wraps(constructor)
+    def construct(self: Any, /, *arguments: Any, **keys: Any) -> None:
+        named = dict(zip(names, arguments, strict=False)) if len(arguments) <= len(names) else {}
+        rest = {key: value for key, value in (named | keys).items() if key not in names[:1]}
+        vars(self).setdefault("_settings", (() if named else arguments[1:], rest))
+        constructor(self, *arguments, **keys)
+
+    return construct
+
+
 class Baseline(Policy):
     """An analytic policy. A subclass gives its `play` function and its `new_memory`.
 
@@ -51,13 +68,9 @@ class Baseline(Policy):
     focused: bool | None = None  # whether its beams follow the harvester's curve; see `new_plan`
 
     told_statistics = True  # False on a site, of which it has only the map
-    _settings: tuple[tuple[Any, ...], dict[str, Any]]
+    _settings: tuple[tuple[Any, ...], dict[str, Any]]  # what followed `source` in its making
 
-    def __new__(cls, /, *arguments: Any, **keys: Any) -> Self:
-        policy = super().__new__(cls)
-        policy._settings = arguments[1:], {key: keys[key] for key in keys if key != "source"}
-        return policy
-
+    @_remembering
     def __init__(self, source: Any, scheduler: str | Scheduler = "auto") -> None:
         super().__init__(source)
         self.net = build_network(self.scenario)
@@ -76,6 +89,8 @@ class Baseline(Policy):
 
     def __init_subclass__(cls) -> None:
         """A subclass may define a method by either of its names, and gets both."""
+        if "__init__" in vars(cls):
+            cls.__init__ = _remembering(cls.__init__)  # type: ignore[method-assign]
         for pair in _RELEASED_NAMES.items():
             for given, other in (pair, pair[::-1]):
                 if given in vars(cls) and other not in vars(cls):
@@ -133,7 +148,7 @@ class Baseline(Policy):
     def on_map(self, told: Scenario) -> Self:
         """This policy, at its settings, for one site of which it knows the map `told`."""
         arguments, keys = self._settings
-        policy = type(self).__new__(type(self), told, *arguments, **keys)
+        policy = object.__new__(type(self))
         policy.told_statistics = False
         type(self).__init__(policy, told, *arguments, **keys)
         policy.observations, policy.actions = self.observations, self.actions

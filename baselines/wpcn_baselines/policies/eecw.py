@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wpcn_baselines.bound.samples import draw_samples
 from wpcn_baselines.control.charging import choose_beams
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
@@ -15,7 +16,7 @@ from wpcn_baselines.policies.baseline import Baseline, Rollout
 from wpcn_baselines.policies.protocol import Effort, Settings, Start
 from wpcn_baselines.theory.attraction import attraction_point
 from wpcn_gym import Scenario
-from wpcn_gym.network.build import build_network
+from wpcn_gym.network.build import build_world
 from wpcn_gym.network.lyapunov import Constants, imbalance_bits, lyapunov_constants, v_floor
 from wpcn_gym.physics.rates import drawn_w, link_rate_bps
 from wpcn_gym.physics.types import SLOT, Array, Control, Network, State
@@ -84,8 +85,17 @@ class EECW(Baseline):
     @classmethod
     def curve(cls, scenario: Scenario, urgencies: Sequence[float]) -> list[Settings]:
         """From a V near the optimum, to just above the one at which the E-AP never rests."""
-        floor = v_floor(build_network(scenario))
-        return [{"v": float(f"{multiple * floor:.2g}")} for multiple in reversed(V_MULTIPLES)]
+        net, supplies = build_world(scenario)
+        floor, constants = v_floor(net), lyapunov_constants(net)
+        # Under deep fading a slot's best beam gains far more than the mean channel's.
+        drawn = draw_samples(net, 256, 0, False, supplies)
+        gain = drawn.harvest_gain
+        channel = drawn.channel.reshape(-1, *gain.shape, net.antennas) * np.sqrt(gain)[..., None]
+        top = np.quantile(np.linalg.norm(channel, 2, axis=(2, 3)).max(axis=1) ** 2, 0.99)
+        resting = 1.15 * constants.bits_per_j * constants.most_bits * top
+        lift = max(resting / (V_MULTIPLES[0] * floor), 1.0)
+        vs = floor * np.array(V_MULTIPLES) * lift ** np.linspace(1, 0, len(V_MULTIPLES))
+        return [{"v": float(f"{v:.2g}")} for v in vs[::-1]]
 
     @cached_property
     def attraction_point(self) -> dict[str, Array]:

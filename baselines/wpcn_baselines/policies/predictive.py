@@ -105,8 +105,8 @@ class Predictive(Baseline):
             for name, value in zip(SETTINGS, given, strict=True)
         }
         self.focused = self.scenario.harvester != "linear"
-        self._nominal = np.full(self.net.radio.nodes, UNTOLD_PRICE)
-        self._needed = np.ones(self.net.radio.nodes)
+        self._nominal: Array = np.full(self.net.radio.nodes, UNTOLD_PRICE)
+        self._needed: Array = np.ones(self.net.radio.nodes)
         if self.told_statistics:
             reference = Priced(self.scenario)
             self._nominal = reference.joule_price / self.base_prices.joule

@@ -1,6 +1,6 @@
 """`wpcn bound`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,18 +13,42 @@ def bound(
     samples: Annotated[int | None, typer.Option(help="Channel states to draw.")] = None,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
+    backlog_weight: Annotated[
+        float | None,
+        typer.Option(
+            metavar="W", help="Also bound power + W·backlog/slot; joules per bit and slot."
+        ),
+    ] = None,
+    models: options.Models = None,
 ) -> None:
     """The least mean E-AP power of any stable policy, and the capacity."""
-    from wpcn_baselines import solve_bound
+    from wpcn_baselines import solve_bound, solve_frontier
     from wpcn_experiments.jobs.progress import progress_bar
     from wpcn_experiments.reports.display import describe_bound
 
-    built = options.scenario_from(scenario, overrides)
+    built, frontier = options.scenario_from(scenario, overrides, models), None
     with progress_bar("Solving the bound", 100) as bar:
+        if backlog_weight is not None:
+            frontier = solve_frontier(built, backlog_weight, samples=samples, seed=seed)
         found = solve_bound(
             built, samples=samples, seed=seed, progress=lambda done: bar.update(100 * done)
         )
+    figures: dict[str, Any] = found.summary()
+    lines = [describe_bound(figures), *found.notes]
+    if frontier is not None:
+        figures |= {
+            "backlog_weight": frontier.backlog_weight,
+            "min_cost_w": frontier.min_cost_w,
+            "min_cost_error_w": frontier.error_w,
+            "min_cost_notes": list(frontier.notes),
+        }
+    if frontier is not None and frontier.min_cost_w is not None:
+        lines.append(
+            f"No policy has power + {frontier.backlog_weight:g} · backlog / slot under "
+            f"{frontier.min_cost_w:.4g} W (standard error {frontier.error_w:.2g} W)."
+        )
+        lines += [note for note in frontier.notes if note not in found.notes]
     if as_json:
-        options.print_json(found.summary() | {"prices": found.prices and found.prices._asdict()})
+        options.print_json(figures | {"prices": found.prices and found.prices._asdict()})
     else:
-        print(describe_bound(found.summary()), *found.notes, sep="\n")
+        print(*lines, sep="\n")

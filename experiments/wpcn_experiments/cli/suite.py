@@ -111,6 +111,42 @@ def score(
 
 
 @app.command()
+def duel(
+    presets: Annotated[list[str] | None, typer.Argument(help="By default the field suite.")] = None,
+    seeds: Annotated[int, typer.Option(help="Agents to train on each preset.")] = 5,
+    steps: options.Steps = None,
+    agents: Annotated[bool, typer.Option(help="Off, only tune and measure the opponents.")] = True,
+    ablate: Annotated[
+        bool, typer.Option(help="Measure the first agent without each input.")
+    ] = False,
+    slots: Annotated[int | None, typer.Option(help="Shorter runs, to check it works.")] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    workers: options.Workers = None,
+) -> None:
+    """Train the field agent, and compare it with opponents that are tuned for as long."""
+    from wpcn_experiments.suite.duel import duel_table, run_duel
+
+    folder = options.results_path(out, "duel", resume)
+    with options.resumable(folder):
+        result = run_duel(
+            folder,
+            presets,
+            seeds=seeds,
+            steps=steps,
+            agents=agents,
+            ablate=ablate,
+            slots=slots,
+            workers=workers,
+            overwrite=overwrite,
+            resume=resume,
+        )
+    options.print_table(duel_table(result))
+    options.note(f"Every run's figures are in {folder / 'duel.json'}")
+
+
+@app.command()
 def stress(
     agents: Annotated[list[str] | None, typer.Argument(help="By default all shipped.")] = None,
     scenario: Annotated[

@@ -10,7 +10,7 @@ from wpcn_experiments.cli import options
 
 def train(
     algorithm: Annotated[
-        str, typer.Argument(metavar="ALGO", help="ppo, sac, recurrent or structured.")
+        str, typer.Argument(metavar="ALGO", help="ppo, sac, recurrent, structured or field.")
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder.")] = None,
     scenario: options.ScenarioName = "paper",
@@ -33,7 +33,7 @@ def train(
     backlog_weight: Annotated[float | None, typer.Option(help="Plain action: J/bit/slot.")] = None,
     hold_slots: Annotated[int | None, typer.Option(help="structured: slots per step.")] = None,
     generated: Annotated[
-        int | None, typer.Option(help="structured: train on this many generated networks.")
+        int | None, typer.Option(help="structured, field: train on this many generated networks.")
     ] = None,
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,

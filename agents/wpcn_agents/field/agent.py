@@ -1,0 +1,113 @@
+"""The field agent: `predictive`, with its settings learned and its dials turned by a network."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from wpcn_agents.field.network import (
+    GROUPS,
+    LINK_FEATURES,
+    NODE_FEATURES,
+    Mind,
+    layer_shapes,
+    new_layers,
+    turn_dials,
+)
+from wpcn_baselines import Predictive
+from wpcn_baselines.control.loop import Loop, play
+from wpcn_baselines.control.outlook import SETTINGS, act, set_prices, watch
+from wpcn_baselines.control.plan import READY
+from wpcn_baselines.control.scheduler_choice import Scheduler
+from wpcn_baselines.policies.protocol import Settings
+from wpcn_gym import InputError, Scenario
+from wpcn_gym.physics.types import Array
+from wpcn_gym.runtime.compiled import entry, kernel
+from wpcn_gym.runtime.errors import choose
+
+LIMIT = 7.0  # of the logarithm of a setting's factor
+
+
+class FieldAgent(Predictive):
+    """Acts on fades, blockage and load in each slot, with weights that all links and nodes share.
+
+    Args:
+        weights: The networks' arrays, and `settings`: the logarithm of a factor on each of
+            `predictive`'s usual settings.
+        backlog_weight: As for `Predictive`.
+        without: A group of features to hide, for an ablation: "layout", "channels", "queues",
+            "batteries", or "all".
+    """
+
+    tunable: ClassVar = {}
+    learned = True
+
+    def __init__(
+        self,
+        source: Any,
+        weights: Mapping[str, Array],
+        backlog_weight: float | None = None,
+        without: str | None = None,
+        scheduler: str | Scheduler = "auto",
+    ) -> None:
+        super().__init__(source, backlog_weight, scheduler=scheduler)
+        self.usual = np.array(list(self.settings.values()))
+        self.weights = {name: np.array(array, float) for name, array in weights.items()}
+        self.settings = dict(zip(SETTINGS, self.settings_at(self.weights).tolist(), strict=True))
+        if without is not None:
+            without = choose("group of features", without, [*GROUPS, "all"])
+            for name, features in (("links", LINK_FEATURES), ("nodes", NODE_FEATURES)):
+                hidden = [without in (group, "all") for group in features.values()]
+                self.weights[f"{name}.first"][hidden] = 0.0
+
+    @classmethod
+    def from_weights(
+        cls,
+        settings: Any,
+        weights: Mapping[str, Any],
+        scenario: Scenario,
+        *,
+        backlog_weight: float | None = None,
+        without: str | None = None,
+        scheduler: str | Scheduler = "auto",
+    ) -> Self:
+        """The agent that a training run's weights stand for."""
+        arrays = {name: np.asarray(tensor, float) for name, tensor in weights.items()}
+        shapes = layer_shapes(settings.width) | {"settings": (len(SETTINGS),)}
+        fitting = {name: array.shape for name, array in arrays.items()} == shapes
+        if not (fitting and all(np.isfinite(array).all() for array in arrays.values())):
+            raise InputError("the weights are not those of the network in the settings")
+        if backlog_weight is None:
+            backlog_weight = cls.guess(scenario, settings.urgency)["backlog_weight"]
+        return cls(scenario, arrays, backlog_weight, without, scheduler)
+
+    @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        return {"backlog_weight": Predictive.guess(scenario, urgency)["backlog_weight"]}
+
+    def settings_at(self, weights: Mapping[str, Array]) -> Array:
+        """`predictive`'s settings under these weights."""
+        return self.usual * np.exp(np.clip(weights["settings"], -LIMIT, LIMIT))
+
+    def new_memory(self) -> Mind:
+        role, weights = np.zeros(self.net.radio.nodes), self.weights
+        role[self.net.traffic.source], role[self.net.traffic.sink] = 1.0, -1.0
+        layers = (
+            new_layers(weights[f"{k}.first"], weights[f"{k}.second"]) for k in ("links", "nodes")
+        )
+        return Mind._make([super().new_memory(), *layers, np.ones(1), 0 * role, 0 * role, role])
+
+    @staticmethod
+    @entry
+    def play(handle: Any, slots: int) -> int:
+        return play(_decide, handle.contents, slots)
+
+
+@kernel
+def _decide(loop: Loop) -> bool:
+    net, state, mind, plan = loop.net, loop.state, loop.memory, loop.plan
+    if plan.status[0] == READY:
+        watch(net, state, mind.outlook, plan, loop.control)
+        turn_dials(net, state, mind, plan)
+        set_prices(net, state, mind.outlook, plan)
+    return act(loop, mind.outlook)

@@ -1,0 +1,182 @@
+"""What the field agent sees of each link and node, and how its outputs move `predictive`'s dials.
+
+All links share one network, and all nodes another. Each has one hidden layer beside a linear path.
+Every feature is a ratio of about unit size, so it means the same on any layout. The agent's memory
+is in its features: smoothed gains, running statistics and the recent load.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_baselines.control.link_statistics import BINS_PER_DB
+from wpcn_baselines.control.outlook import RESERVE, Outlook
+from wpcn_baselines.control.plan import Plan
+from wpcn_gym.physics.types import SLOT, Array, Network, State
+from wpcn_gym.runtime.compiled import kernel
+
+# Each feature, and the group by which an ablation switches it off.
+LINK_FEATURES = {
+    "bias": "layout", "hop_price": "layout", "into_sink": "layout", "on_route": "layout",
+    "persistence": "layout", "fade": "channels", "fade_squared": "channels", "surprise": "channels",
+    "bargain": "channels", "fade_ahead": "channels", "queue": "queues", "queue_ahead": "queues",
+    "load": "queues", "joule_price": "batteries",
+}  # fmt: skip
+NODE_FEATURES = {
+    "bias": "layout", "source": "layout", "fade": "channels", "queue": "queues", "load": "queues",
+    "lack": "batteries", "lack_squared": "batteries",
+}  # fmt: skip
+GROUPS = tuple(dict.fromkeys(LINK_FEATURES.values()))
+OUTPUTS = 3  # of a link: route, eagerness, caution; of a node: joule, beam, queue
+FADE_BINS = 6 * BINS_PER_DB
+LOAD_SLOTS = 30.0
+
+
+class Layers(NamedTuple):
+    """One network: `first` [F, OUTPUTS + width] gives the linear path, then the hidden units."""
+
+    first: Array
+    second: Array  # [width, OUTPUTS]
+    features: Array  # [F] scratch
+    sums: Array  # [OUTPUTS + width] scratch
+
+
+class Mind(NamedTuple):
+    """The agent's memory."""
+
+    outlook: Outlook
+    links: Layers
+    nodes: Layers
+    load: Array  # [1] recent arrivals over their mean
+    best_fade: Array  # [N] of each node's links onward
+    crowding: Array  # [N] from 0 for no bits to 1
+    role: Array  # [N] 1 for a source, -1 for a sink
+
+
+def layer_shapes(width: int) -> dict[str, tuple[int, int]]:
+    """The weights, by name."""
+    shapes: dict[str, tuple[int, int]] = {}
+    for name, features in (("links", LINK_FEATURES), ("nodes", NODE_FEATURES)):
+        shapes |= {
+            f"{name}.first": (len(features), OUTPUTS + width),
+            f"{name}.second": (width, OUTPUTS),
+        }
+    return shapes
+
+
+def new_layers(first: Array, second: Array) -> Layers:
+    """With copies of these weights."""
+    return Layers(first.copy(), second.copy(), np.zeros(len(first)), np.zeros(first.shape[1]))
+
+
+@kernel
+def turn_dials(net: Network, state: State, mind: Mind, plan: Plan) -> None:
+    """Run both networks on this slot."""
+    _look(net, state, mind)
+    outlook, radio, load = mind.outlook, net.radio, _squash(mind.load[0] - 1)
+    links, dials = outlook.links, outlook.dials
+    for link in range(len(radio.tx)):
+        tx, rx, fade = radio.tx[link], radio.rx[link], _fade(outlook, link)
+        crossing_s, now_s = (
+            links.crossing_s[link],
+            outlook.facts.seconds[link, int(links.level[link])],
+        )
+        on_route = False
+        for s in range(outlook.next_link.shape[1]):
+            on_route |= outlook.next_link[tx, s] == link
+        features = (
+            1.0,
+            2 * _share(links.second_price[link] * crossing_s / (300 * outlook.facts.weight)) - 1,
+            1.0 * (mind.role[rx] < 0),
+            on_route - 0.5,
+            links.persistence[link] - 0.5,
+            fade,
+            fade * fade,
+            _squash((outlook.seen.bin[link] - links.level[link]) / FADE_BINS),
+            2 * (crossing_s - now_s) / (crossing_s + now_s),
+            mind.best_fade[rx],
+            2 * mind.crowding[tx] - 0.5,
+            2 * mind.crowding[rx] - 0.5,
+            load,
+            _squash(
+                2 * plan.joule_price[tx] * outlook.energy_gain[tx] / outlook.facts.base_joule[tx]
+                - 1
+            ),
+        )
+        for i in range(len(features)):
+            mind.links.features[i] = features[i]
+        dials.route[link], plan.eagerness[link], dials.caution[link] = _outputs(
+            mind.links, 0.3, 0.3, 1.0
+        )
+    for n in range(radio.nodes):
+        lack = _squash(1 - outlook.fullness[n] / outlook.settings[RESERVE])
+        seen = (
+            1.0,
+            mind.role[n],
+            mind.best_fade[n],
+            2 * mind.crowding[n] - 0.5,
+            load,
+            lack,
+            lack * lack,
+        )
+        for i in range(len(seen)):
+            mind.nodes.features[i] = seen[i]
+        dials.joule[n], dials.beam[n], dials.queue[n] = _outputs(mind.nodes, 0.2, 0.1, 2.0)
+
+
+@kernel
+def _look(net: Network, state: State, mind: Mind) -> None:
+    slot_bits, arrived = mind.outlook.age[2], 0.0
+    for bits in state.arrived_bits:
+        arrived += bits / len(state.arrived_bits) / slot_bits
+    mind.load[0] = (
+        1.0 if state.clock[SLOT] == 0 else mind.load[0] + (arrived - mind.load[0]) / LOAD_SLOTS
+    )
+    for n in range(net.radio.nodes):
+        held = 0.0
+        for bits in state.queues_bits[n]:
+            held += bits
+        mind.crowding[n], mind.best_fade[n] = (
+            _share(held / (20 * slot_bits)),
+            -1.0 * (mind.role[n] >= 0),
+        )
+        for link in mind.outlook.next_link[n]:
+            if link >= 0:
+                mind.best_fade[n] = max(mind.best_fade[n], _fade(mind.outlook, link))
+
+
+@kernel
+def _fade(outlook: Outlook, link: int) -> float:
+    return 2 * _squash((outlook.links.level[link] - outlook.links.usual[link]) / (2 * FADE_BINS))
+
+
+@kernel
+def _outputs(layers: Layers, a: float, b: float, c: float) -> tuple[float, float, float]:
+    """Three positive factors, of which `a`, `b` and `c` set the reach."""
+    sums = layers.sums
+    sums[:] = 0.0
+    for i in range(len(layers.features)):
+        for j in range(len(sums)):
+            sums[j] += layers.features[i] * layers.first[i, j]
+    for unit in range(len(layers.second)):
+        active = _squash(sums[OUTPUTS + unit])
+        for j in range(OUTPUTS):
+            sums[j] += active * layers.second[unit, j]
+    return _factor(a * sums[0]), _factor(b * sums[1]), _factor(c * sums[2])
+
+
+@kernel
+def _factor(x: float) -> float:
+    """Like exp(x) near 0, but it grows only linearly."""
+    return x + math.sqrt(1 + x * x)
+
+
+@kernel
+def _squash(x: float) -> float:
+    return x / (1 + abs(x))
+
+
+@kernel
+def _share(x: float) -> float:
+    return x / (1 + x)
