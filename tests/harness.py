@@ -4,7 +4,18 @@ import gymnasium as gym
 import numpy as np
 import oracle
 
-from wpcn_gym import Scenario
+from wpcn_gym import Scenario, register_fading, register_traffic
+
+
+@register_fading("nakagami")
+def nakagami(rng, slots, line_of_sight, m=3.0):
+    return line_of_sight * np.sqrt(rng.gamma(m, 1 / m, (slots, *line_of_sight.shape)))
+
+
+@register_traffic("packets")
+def packets(rng, slots, mean_bits):
+    return 4 * mean_bits * (rng.random((slots, len(mean_bits))) < 0.25)
+
 
 INFO_KEYS = ("energy_j", "backlog_bits", "arrived_bits", "delivered_bits", "dropped_bits")
 
@@ -30,6 +41,23 @@ EXTENSIONS = {
     "piecewise": {"harvester": "piecewise", "path_loss_exponent": 2.2},
     "bursty": {"arrivals": "bursty", "arrival_rate_bps": (1500, 300)},
     "one antenna": {"antennas": 1, "arrivals": "constant", "harvest_efficiency": 0.7},
+    "slow fading": {"rician_k_db": "-inf", "fading_correlation": 0.95, "arrivals": "poisson"},
+    "stale csi": {"fading_correlation": 0.9, "csi_delay_slots": 2, "link_coding": "fixed"},
+    "blockage": {"blockage_db": 15, "blockage_slots": 20, "shadowing_db": 3, "arrivals": "on-off"},
+    "hardware": {
+        "path_loss_exponent": 2,
+        "harvester_curve": ((-20, 0.1), (-10, 0.4), (0, 0.6)),
+        "transmit_circuit_w": 2e-3,
+        "amplifier_efficiency": 0.5,
+        "receive_circuit_w": 2e-3,
+        "sleep_w": 1e-7,
+        "battery_leak_per_s": 1e-4,
+    },
+    "own models": {
+        "data_fading": "nakagami(m=2)",
+        "energy_fading": "nakagami",
+        "arrivals": "packets",
+    },
 }
 
 

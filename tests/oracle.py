@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 
 class Channels(NamedTuple):
@@ -23,6 +23,7 @@ class Decision(NamedTuple):
     charge_limit_j: np.ndarray  # [N]
     link_power_w: np.ndarray  # [L]
     link_stream: np.ndarray  # [L]
+    link_rate_bps: np.ndarray | None = None  # [L] under fixed-rate coding
 
 
 class Slot(NamedTuple):
@@ -35,6 +36,16 @@ class Slot(NamedTuple):
 
 def watts(dbm):
     return 10 ** (dbm / 10) / 1000
+
+
+def two_state_chain(rng, shape, fraction, mean_stay):
+    """Chains [slots, count] that are on for that share of the time, `mean_stay` slots at a time."""
+    chance = rng.random(shape)
+    on = chance < fraction
+    for slot in range(1, shape[0]):
+        starting = fraction / (1 - fraction) / mean_stay
+        on[slot] = chance[slot] < np.where(on[slot - 1], 1 - 1 / mean_stay, starting)
+    return on
 
 
 def principal_beam(energy_channel, weight):
@@ -64,6 +75,11 @@ class Model:
         offset = nodes - access_points[:, None]
         distance = np.linalg.norm(offset, axis=-1)
         self.energy_gain = self.path_gain(distance)
+        if sc.link_gains_db is not None:
+            self.link_gain = 10 ** (np.array(sc.link_gains_db) / 10)
+            self.cross_gain[self.tx, self.rx] = self.link_gain
+        if sc.energy_gains_db is not None:
+            self.energy_gain = 10 ** (np.reshape(sc.energy_gains_db, distance.shape) / 10)
         cosine = np.divide(offset[..., 0], distance, out=0 * distance, where=distance > 0)
         self.steering = np.exp(1j * np.pi * np.arange(sc.antennas) * cosine[..., None])
         self.k = 10 ** (sc.rician_k_db / 10)
@@ -92,6 +108,57 @@ class Model:
             np.sqrt(self.energy_gain)[..., None] * self.fade(rng, self.steering),
             faded(self.cross_gain) if self.scenario.interference == "sinr" else None,
         )
+
+    def link_path(self, rng, slots):
+        """The links' true and seen power gains [slots, L], over their path gains."""
+        sc, shape = self.scenario, (slots, len(self.tx))
+        rho = sc.fading_correlation
+        if sc.doppler_hz is not None:
+            rho = special.j0(2 * np.pi * sc.doppler_hz * sc.slot_s)
+        scattered = (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+        for slot in range(1, slots):
+            scattered[slot] = rho * scattered[slot - 1] + np.sqrt(1 - rho**2) * scattered[slot]
+        blocked = two_state_chain(rng, shape, sc.blockage_fraction, sc.blockage_slots)
+        true = (
+            abs(np.sqrt(self.k) + scattered) ** 2
+            / (self.k + 1)
+            / 10 ** (blocked * sc.blockage_db / 10)
+        )
+        return true, true[np.maximum(np.arange(slots) - sc.csi_delay_slots, 0)]
+
+    def shadowing_covariance_db2(self, first, second):
+        """Between the shadowing of two paths, each a pair of points."""
+        sc = self.scenario
+
+        def shared(ends, others):
+            apart_m = np.linalg.norm(np.array(ends)[:, None] - np.array(others), axis=-1)
+            return np.exp(-apart_m / sc.shadowing_distance_m).sum()
+
+        return (
+            sc.shadowing_db**2
+            * shared(first, second)
+            / np.sqrt(shared(first, first) * shared(second, second))
+        )
+
+    def arrival_path(self, rng, slots):
+        """Arrivals [slots, S], by any built-in law."""
+        sc, shape = self.scenario, (slots, len(self.sink))
+        if sc.arrivals == "poisson":
+            return sc.packet_bits * rng.poisson(self.mean_bits / sc.packet_bits, shape)
+        if sc.arrivals == "periodic":
+            phase = rng.integers(sc.period_slots, size=shape[1])
+            return (
+                self.mean_bits
+                * sc.period_slots
+                * (np.arange(slots)[:, None] % sc.period_slots == phase)
+            )
+        if sc.arrivals == "on-off":
+            return (
+                self.mean_bits
+                / sc.on_fraction
+                * two_state_chain(rng, shape, sc.on_fraction, sc.on_slots)
+            )
+        return np.array([self.draw_arrivals(rng) for _ in range(slots)])
 
     def draw_arrivals(self, rng):
         sc, chance = self.scenario, rng.random(len(self.sink))
@@ -124,33 +191,49 @@ class Model:
         elif sc.harvester == "piecewise":
             low, high = watts(sc.piecewise_sensitivity_dbm), watts(sc.piecewise_saturation_dbm)
             power_w = sc.piecewise_efficiency * (np.clip(received_w, low, high) - low)
+        elif sc.harvester == "table":
+            dbm, efficiency = np.array(sc.harvester_curve).T
+            taken_w = np.clip(received_w, 1e-300, watts(dbm[-1]))
+            power_w = taken_w * np.interp(10 * np.log10(1000 * taken_w), dbm, efficiency, left=0)
         return sc.harvest_efficiency * power_w
 
     def play(self, queues_bits, batteries_j, channels, decision, arrived_bits):
-        """Data, then energy, then arrivals."""
+        """Sleep, data, leakage, energy, then arrivals."""
         sc, power_w = self.scenario, decision.link_power_w
         queues, batteries = queues_bits.copy(), batteries_j.copy()
         energy_s = decision.energy_share * sc.slot_s
         delivered = dropped = 0.0
 
-        held_bits, held_j = queues_bits[self.tx, decision.link_stream], batteries_j[self.tx]
-        rates = self.link_rates_bps(channels, power_w, (held_bits > 0) & (held_j > 0))
+        awake = batteries >= sc.sleep_w * sc.slot_s
+        batteries -= awake * sc.sleep_w * sc.slot_s
+        held_bits, drawn_w = (
+            queues_bits[self.tx, decision.link_stream],
+            power_w / sc.amplifier_efficiency + sc.transmit_circuit_w,
+        )
+        # How long the joules at both ends last.
+        lasts_s = batteries[self.tx] / np.maximum(drawn_w, 1e-300) * awake[self.tx] * awake[self.rx]
+        if sc.receive_circuit_w:
+            lasts_s = np.minimum(lasts_s, batteries[self.rx] / sc.receive_circuit_w)
+        carried = self.link_rates_bps(channels, power_w, (held_bits > 0) & (lasts_s > 0))
+        rates = decision.link_rate_bps if sc.link_coding == "fixed" else carried
         for link in np.flatnonzero((power_w > 0) & (held_bits > 0)):
             tx, rx, stream = self.tx[link], self.rx[link], decision.link_stream[link]
             wanted_s = sc.slot_s - energy_s
             if rates[link] > 0:
                 wanted_s = min(wanted_s, held_bits[link] / rates[link])
-            on_air_s = min(wanted_s, held_j[link] / power_w[link])
-            sent = rates[link] * on_air_s
+            on_air_s = min(wanted_s, lasts_s[link])
+            sent = rates[link] * on_air_s * (rates[link] <= carried[link])
             lost = rates[link] * (wanted_s - on_air_s) if sc.outage == "drop" else 0.0
             queues[tx, stream] -= sent + lost
-            batteries[tx] -= power_w[link] * on_air_s
+            batteries[tx] -= drawn_w[link] * on_air_s
+            batteries[rx] -= sc.receive_circuit_w * on_air_s
             dropped += lost
             if rx == self.sink[stream]:
                 delivered += sent
             else:
                 queues[rx, stream] += sent
 
+        batteries *= (1 - sc.battery_leak_per_s) ** sc.slot_s
         field = np.einsum("am,anm->an", decision.beam, channels.energy)
         harvested = energy_s * self.harvested_w(decision.ap_power_w @ np.abs(field) ** 2)
         batteries += np.minimum(harvested, decision.charge_limit_j)

@@ -33,18 +33,32 @@ _FREE_KEYS = _some(
     battery_j=_decades(-8, -3),
     outage=st.just("drop"),
     harvest_efficiency=st.floats(0.1, 1),
+    fading_correlation=st.floats(-1, 1),
+    link_coding=st.just("fixed"),
+    blockage_db=st.floats(1, 30),
+    transmit_circuit_w=_decades(-5, -1),
+    amplifier_efficiency=st.floats(0.05, 1),
+    receive_circuit_w=_decades(-5, -1),
+    sleep_w=_decades(-8, -3),
+    battery_leak_per_s=_decades(-4, -0.1),
 )
-_ARRIVALS = _some(arrivals=st.just("constant")) | _some(
+_ARRIVALS = _some(arrivals=st.sampled_from(["constant", "poisson", "periodic", "on-off"])) | _some(
     {"arrivals": st.just("bursty")}, burst_slots=st.floats(1, 30)
 )
 _CODES = _some() | _some({"blocklength": st.integers(10, 10**4)}, block_error=_decades(-12, -1))
-_PILOTS = _some(data_pilot_j=_decades(-7, 0)) | _some(
+_PILOTS = _some(
+    data_pilot_j=_decades(-7, 0), csi_delay_slots=st.integers(1, 4), shadowing_db=st.floats(1, 10)
+) | _some(
     {"energy_pilot_j": _decades(-7, 0)},
     data_pilot_j=_decades(-7, 0),
     pilot_noise_dbm=st.floats(-110, -70),
 )
+_CURVES = st.dictionaries(st.integers(-60, 0), st.floats(0, 1), min_size=2, max_size=5).map(
+    lambda curve: sorted(curve.items())
+)
 _HARVESTERS = (
     _some()
+    | _some({"harvester_curve": _CURVES})
     | _some(
         {"harvester": st.just("logistic")},
         logistic_saturation_w=st.floats(1e-4, 1.6e-3),

@@ -4,14 +4,15 @@ import copy
 
 import gymnasium as gym
 import numpy as np
+import oracle
 import pytest
 from harness import EXTENSIONS, INFO_KEYS, SMALL, make_env, shares_no_node
 from numpy.testing import assert_allclose, assert_array_equal
 
 from wpcn_baselines import BASELINES, Baseline, make_baseline, solve_bound
-from wpcn_experiments import evaluate
-from wpcn_gym import InputError
+from wpcn_gym import InputError, Scenario
 
+PAIR = {"nodes": ((2, 0), (2, 3)), "links": ((1, 2),), "streams": ((1, 2),)}
 ANALYTIC = [name for name, kind in BASELINES.items() if issubclass(kind, Baseline)]
 each_baseline = pytest.mark.parametrize("name", ANALYTIC)
 each_extension = pytest.mark.parametrize("extension", EXTENSIONS)
@@ -39,7 +40,11 @@ def test_a_rollout_is_feasible_and_conserves_bits_and_joules(name, extension):
     for _ in range(100):
         held_j, control, outcome = run.batteries_j, run.loop.control, run.loop.outcome
         run.advance(1)
-        assert_allclose(held_j + outcome.stored_j, run.batteries_j + outcome.spent_j, rtol=1e-12)
+        assert_allclose(
+            held_j + outcome.stored_j,
+            run.batteries_j + outcome.spent_j + outcome.leaked_j,
+            rtol=1e-12,
+        )
         assert min(run.queues_bits.min(), run.batteries_j.min()) >= 0
         assert shares_no_node(scenario, control.link_power_w)
         assert set(control.link_power_w) <= {0, *scenario.power_levels_w}
@@ -63,20 +68,60 @@ def test_predict_follows_the_compiled_rollout(name, extension):
 
 
 @each_baseline
-@pytest.mark.parametrize(
-    "extension",
-    [
-        pytest.param(name, marks=[] if name == "plain" else [pytest.mark.slow])
-        for name in EXTENSIONS
-    ],
-)
-def test_no_steady_run_is_under_the_bound(name, extension, record_property):
+def test_on_one_link_without_fading_each_spends_what_the_bits_must_cost(name):
+    """There is nothing to choose: each bit takes one rate, on joules from one beam."""
+    scenario = Scenario(**PAIR, rician_k_db=np.inf, power_levels_w=(1e-3,))
+    scenario = scenario.replace(
+        transmit_circuit_w=5e-4, amplifier_efficiency=0.5, arrivals="constant"
+    )
+    model = oracle.Model(scenario)
+    rate_bps = model.rate_bps(1e-3 * model.link_gain[0] / model.noise_w)
+    run = make_baseline(name, scenario).rollout()
+    run.advance(40_000)
+    run.record()
+    energy_j, _, _, delivered, _ = run.advance(20_000)
+    (spent_j, _), (stored_j, _), *_ = run.ledger.node_sums
+    assert delivered == pytest.approx(2e6, rel=0.02)
+    assert spent_j / delivered == pytest.approx(2.5e-3 / rate_bps, rel=1e-4)
+    assert stored_j / energy_j == pytest.approx(20 * model.energy_gain[0, 0], rel=0.02)
+
+
+@each_baseline
+@each_extension
+def test_no_run_beats_the_bound_once_its_debts_are_paid(name, extension):
+    """Weak duality, which holds whether or not the run is steady."""
     scenario = SMALL.replace(**EXTENSIONS[extension])
-    result = evaluate(make_baseline(name, scenario), slots=100_000)
-    bound_w = solve_bound(scenario, exact=False).min_power_w
-    record_property("run", (result.power_w / bound_w, result.verdict))
-    assert not result.steady or result.power_w_ci[1] >= 0.99 * bound_w
-    assert result.steady or extension != "plain"
+    bound, model = solve_bound(scenario, exact=False, samples=256), oracle.Model(scenario)
+    run, bit = make_baseline(name, scenario).rollout(), bound.prices.lowest_bit
+    run.record()
+    energy_j = run.advance(4000)[0]
+    spent_j, stored_j, *_ = run.ledger.node_sums
+    moved_j = np.vdot(run.sent_bits, bit[model.tx] - bit[model.rx])
+    owed_j = 4000 * bit[model.source, [0, 1]] @ model.mean_bits - moved_j
+    settled_w = (energy_j + bound.prices.joule @ (spent_j - stored_j) + owed_j) / 400
+    assert settled_w >= 0.95 * bound.min_power_w
+
+
+@each_baseline
+def test_on_a_new_site_predict_follows_the_rollout_from_the_map_alone(name):
+    env = make_env(SMALL, network_generator="random-geometric", shadowing_db=4, base_load=0.3)
+    policy = make_baseline(name, env)
+    for site in (5, 6):
+        run, (observation, _) = (
+            policy.rollout(1, {"site": site}),
+            env.reset(seed=1, options={"site": site}),
+        )
+        agree = 0
+        for _ in range(60):
+            observation, *_, info = env.step(policy.predict(observation)[0])
+            agree += np.allclose(
+                [info[key] for key in INFO_KEYS], run.advance(1), rtol=2e-2, atol=1e-2
+            )
+            run.loop.state.queues_bits[:], run.loop.state.batteries_j[:] = (
+                env.queues_bits,
+                env.batteries_j,
+            )
+        assert agree >= 58
 
 
 @each_baseline

@@ -114,14 +114,19 @@ def block_slots(entries: int) -> int:
     return int(np.clip(2**14 // max(entries, 1), 8, 512))
 
 
+def _noise_source(supply: Supply) -> int:
+    """Each has its own, but the two parts of a channel trace must start at the same row."""
+    together = supply.recorded is not None and supply.ring == "energy_block"
+    return list(LEAD_SLOTS).index("data_block" if together else supply.ring)
+
+
 class Feed:
     """Keeps one episode's rings filled. `due` is the slot before which to call `refill`."""
 
     def __init__(self, supplies: tuple[Supply, ...], key: np.uint64) -> None:
         self._supplies = supplies
         self._models = [supply.start() for supply in supplies]
-        rings = list(LEAD_SLOTS)
-        self._rngs = [np.random.default_rng([int(key), rings.index(s.ring)]) for s in supplies]
+        self._rngs = [np.random.default_rng([int(key), _noise_source(each)]) for each in supplies]
         self._dues = [-LEAD_SLOTS[supply.ring] for supply in supplies]
         self.due = min(self._dues, default=NEVER)
 

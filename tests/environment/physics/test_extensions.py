@@ -47,7 +47,36 @@ CHANGES = {
     "piecewise_sensitivity_dbm": (-30, PIECEWISE),
     "piecewise_saturation_dbm": (-15, PIECEWISE),
     "piecewise_efficiency": (0.5, PIECEWISE),
+    "harvester_curve": ([(-60, 0.1), (0, 0.5)], {}),
+    "data_fading": ("nakagami", {}),
+    "energy_fading": ("nakagami", {}),
+    "fading_correlation": (0.9, {}),
+    "doppler_hz": (1, {}),
+    "csi_delay_slots": (1, {}),
+    "link_coding": ("fixed", {}),
+    "blockage_db": (10, {}),
+    "blockage_fraction": (0.5, {"blockage_db": 10}),
+    "blockage_slots": (2, {"blockage_db": 10}),
+    "shadowing_db": (4, {}),
+    "shadowing_distance_m": (1, {"shadowing_db": 4}),
+    "shadowing_seed": (1, {"shadowing_db": 4}),
+    "link_gains_db": ([-70] * 17, {}),
+    "energy_gains_db": ([-60] * 9, {}),
+    "transmit_circuit_w": (1e-3, {}),
+    "amplifier_efficiency": (0.5, {}),
+    "receive_circuit_w": (1e-3, {}),
+    "sleep_w": (1e-6, {}),
+    "battery_leak_per_s": (0.1, {}),
+    "packet_bits": (300, {"arrivals": "poisson"}),
+    "period_slots": (7, {"arrivals": "periodic"}),
+    "on_fraction": (0.9, {"arrivals": "on-off", "on_slots": 10}),
+    "on_slots": (2, {"arrivals": "on-off"}),
+    "network_generator": ("random-geometric", {}),
+    "max_links": (60, {"network_generator": "random-geometric"}),
+    "base_load": (0.1, {"network_generator": "random-geometric"}),
 }
+# The traces are tested with the open models.
+ELSEWHERE = {"node_names", "channel_trace", "arrival_trace"}
 
 
 def levels_after(**keys):
@@ -57,7 +86,7 @@ def levels_after(**keys):
     return np.append(env.queues_bits, env.batteries_j)
 
 
-@pytest.mark.parametrize("key", sorted(Scenario.model_fields.keys() - {"node_names"}))
+@pytest.mark.parametrize("key", sorted(Scenario.model_fields.keys() - ELSEWHERE))
 def test_every_physical_key_changes_the_queues_or_batteries(key):
     value, needs = CHANGES[key]
     changed = levels_after(**needs, **{key: value})
@@ -76,11 +105,13 @@ def test_node_names_change_the_labels_alone():
         {"energy_pilot_j": 1e12},
         {"data_pilot_j": 1e12},
         {"blocklength": 10**18},
+        {"fading_correlation": 1e-9, "blockage_db": 1e-9, "shadowing_db": 1e-9},
+        {"sleep_w": 1e-30, "receive_circuit_w": 0, "battery_leak_per_s": 1e-15},
         {"buffer_bits": 1e15, "battery_j": 1e6},
     ],
     ids=str,
 )
-def test_a_huge_setting_gives_the_plain_model(keys):
+def test_a_huge_or_tiny_setting_gives_the_plain_model(keys):
     assert_allclose(levels_after(**keys), levels_after(), rtol=1e-4, atol=1e-12)
 
 

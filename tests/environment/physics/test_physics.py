@@ -34,6 +34,8 @@ def rough_start(scenario, seed):
 @settings(max_examples=60)
 @given(scenarios(perfect_csi=True), seeds)
 @example(Scenario(), 0)
+@example(SMALL.replace(**EXTENSIONS["hardware"], link_coding="fixed", outage="drop"), 3)
+@example(SMALL.replace(link_gains_db=[-60, -70, -75, -65, -80], energy_gains_db=[-50] * 4), 4)
 @example(Scenario(interference="sinr", outage="drop", blocklength=500), 1)
 @example(SMALL.replace(**EXTENSIONS["piecewise"]), 2)
 def test_a_slot_ends_where_the_oracles_does(scenario, seed):
@@ -72,8 +74,13 @@ def test_any_actions_conserve_bits_and_joules_and_stay_in_bounds(scenario, seed)
             left + env.queues_bits.sum(), rel=1e-12
         )
         assert info["backlog_bits"] == pytest.approx(env.queues_bits.sum(), rel=1e-12)
-        assert_allclose(batteries + outcome.stored_j, env.batteries_j + outcome.spent_j, rtol=1e-12)
-        assert (outcome.spent_j <= batteries).all()
+        gone_j = outcome.spent_j + outcome.leaked_j
+        assert_allclose(batteries + outcome.stored_j, env.batteries_j + gone_j, rtol=1e-12)
+        assert (gone_j <= batteries * (1 + 1e-12)).all()
+        came, delivered, dropped = outcome.stream_bits
+        assert_allclose(
+            queues.sum(0) + came, env.queues_bits.sum(0) + delivered + dropped, rtol=1e-9
+        )
         assert min(*info.values(), *(part.min() for part in outcome)) >= 0
         assert 0 <= env.queues_bits.min() <= env.queues_bits.max() <= (scenario.buffer_bits or 1e30)
         assert 0 <= env.batteries_j.min() <= env.batteries_j.max() <= (scenario.battery_j or 1e30)

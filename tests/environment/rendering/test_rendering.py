@@ -112,3 +112,14 @@ def test_with_no_display_frames_need_no_pyplot_and_a_window_warns_once():
     )
     assert done.stdout.splitlines() == ["False False", "True True"], done.stderr
     assert done.stderr.count("needs a display") == 1
+
+
+@pytest.mark.parametrize("keys", [{"blockage_db": 10, "blockage_fraction": 0.5}, {"sleep_w": 1e-3}])
+def test_blocked_links_and_nodes_that_are_down_are_marked_in_red(keys):
+    def red_pixels(**keys):
+        env = gym.make("WPCN-v0", render_mode="rgb_array", **keys)
+        env.reset(seed=0)
+        env.step(env.unwrapped.actions.encode())
+        return (abs(env.render()[:540].astype(int) - (178, 24, 43)).max(axis=-1) < 20).sum()
+
+    assert red_pixels(**keys) > 200 > 20 * red_pixels()

@@ -1,0 +1,45 @@
+"""The field agent, and the contests that train it."""
+
+import numpy as np
+import pytest
+from harness import EXTENSIONS, SMALL, make_env
+from numpy.testing import assert_allclose
+
+from wpcn_agents.field.agent import FieldAgent
+from wpcn_agents.field.arena import Arena
+from wpcn_agents.field.network import layer_shapes
+from wpcn_baselines import Predictive
+from wpcn_baselines.control.outlook import PATIENCE
+
+SLOW = SMALL.replace(**EXTENSIONS["slow fading"])
+
+
+def weights(spread=0.0):
+    rng = np.random.default_rng(0)
+    drawn = {name: rng.normal(0, spread, shape) for name, shape in layer_shapes(4).items()}
+    return drawn | {"settings": np.zeros(9)}
+
+
+def test_with_no_weights_or_no_inputs_it_is_predictive_and_otherwise_not():
+    expected = Predictive(SLOW, 1e-6).rollout().advance(2000)
+    assert_allclose(FieldAgent(SLOW, weights(), 1e-6).rollout().advance(2000), expected)
+    assert_allclose(FieldAgent(SLOW, weights(0.3), 1e-6, "all").rollout().advance(2000), expected)
+    assert FieldAgent(SLOW, weights(0.3), 1e-6).rollout().advance(2000) != pytest.approx(expected)
+
+
+def test_predict_follows_the_compiled_rollout():
+    env, agent = make_env(SLOW), FieldAgent(SLOW, weights(0.3), 1e-6)
+    observation, _ = env.reset(seed=0, options=agent.start())
+    energy_j = 0.0
+    for _ in range(200):
+        observation, *_, info = env.step(agent.predict(observation)[0])
+        energy_j += info["energy_j"]
+    assert energy_j == pytest.approx(agent.rollout(0).advance(200)[0], rel=0.02)
+
+
+def test_a_contest_is_a_draw_between_equals_and_is_lost_by_never_waiting():
+    arena, hasty = Arena(SLOW, 3e-3, weights(), 0), weights()
+    hasty["settings"][PATIENCE] = -5
+    arena.settle(2000)
+    assert arena.contest(weights(0.1), weights(0.1), 700) == pytest.approx(0, abs=1e-9)
+    assert arena.contest(hasty, weights(), 5000) > 0.1
