@@ -156,10 +156,10 @@ def _restore(trainer: Trainer, path: Path, state: Weights, record: dict[str, Any
 def _validate(settings: Settings, weights: Weights, trials: list[Trial]) -> dict[str, float]:
     """Mean figures on seeds of their own."""
     scores = []
-    for scenario, urgency, slots, runs, options in trials:
+    for scenario, urgency, slots, runs, options, start in trials:
         agent = make_agent(settings, weights, scenario, **options)
         weight = backlog_weight(scenario, urgency)
-        scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, runs=runs))
+        scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, runs, start=start))
     return {key: float(np.mean([each[key] for each in scores])) for key in scores[0]}
 
 

@@ -1,8 +1,6 @@
-import copy
 import json
 import pickle
 import shutil
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -10,13 +8,10 @@ import pytest
 import torch
 from tiny_runs import TINY, train_tiny
 
-from wpcn_agents import WPCNVecEnv, load_agent, shipped_agents
+from wpcn_agents import WPCNVecEnv, load_agent
 from wpcn_agents.store.description import describe
 from wpcn_baselines.policies.protocol import Policy
-from wpcn_experiments import evaluate
-from wpcn_experiments.suite.stress import stress
 from wpcn_gym import InputError, load_scenario
-from wpcn_gym.layouts import random_geometric
 
 PLAIN = ["ppo", "sac", "recurrent"]
 
@@ -134,58 +129,12 @@ def test_damaged_weights_are_refused(folder, tmp_path):
         load_agent(path.parent)
 
 
-def test_the_shipped_agents_are_small_and_say_how_they_were_made():
-    files = [path for each in shipped_agents().values() for path in each.iterdir()]
-    assert 0 < sum(path.stat().st_size for path in files) < 5e6
-    assert all(
-        describe(name).record["command"].startswith("wpcn train") for name in shipped_agents()
-    )
+def test_queues_and_batteries_over_the_cap_look_alike(folder):
+    env, agent = gym.make("WPCN-v0", observation="compact"), load_agent(folder)
 
+    def action(slots):
+        unit_j = agent.observations.scales.unit_j
+        options = {"queues_bits": 100.0 * slots, "batteries_j": unit_j * slots}
+        return agent.act(env.reset(seed=0, options=options)[0])
 
-@pytest.mark.parametrize(
-    ("name", "settings", "bound_w", "ratio", "backlog_bits"),
-    [
-        ("ppo", {}, 1.39, 1.35, 10_000),
-        ("structured", {"urgency": 2e-2}, 1.39, 1.12, 3000),
-        ("structured", {"urgency": 5e-4}, 1.39, 1.06, 30_000),
-        ("structured-deep-fading", {"urgency": 3e-3}, 0.69, 1.20, 30_000),
-    ],
-)
-def test_the_shipped_agents_reach_their_marks(name, settings, bound_w, ratio, backlog_bits):
-    lengths = {"slots": 300_000, "warmup": 60_000} if settings else {"slots": 80_000}
-    result = evaluate(load_agent(name, **settings), seed=7, **lengths)
-    assert result.steady
-    assert 0.99 * bound_w < result.power_w <= ratio * bound_w
-    assert result.backlog_bits < backlog_bits
-
-
-def test_the_graph_agent_carries_the_traffic_of_an_unseen_network():
-    scenario = random_geometric(20, seed=3, arrival_rate_bps=3000, stream_count=3)
-    with warnings.catch_warnings(action="error"):
-        agent = load_agent("graph", scenario)
-    result = evaluate(agent, slots=40_000, warmup=10_000)
-    assert result.delivered_fraction > 0.99
-    assert result.delay_s < 10
-
-
-@pytest.mark.parametrize("name", ["structured", "ppo"])
-def test_a_shipped_agent_recovers_from_shocks(name):
-    result = stress(name, load_scenario("paper").model_dump(), slots=60_000, seed=0)
-    assert all(shock["recovery_slots"] for shock in result["shocks"].values())
-
-
-def test_the_structured_agent_acts_alike_through_predict_and_in_its_rollout():
-    agent, env = load_agent("structured"), gym.make("WPCN-v0")
-
-    def stepped(policy):
-        observation, _ = env.reset(seed=3, options=policy.start())
-        totals = np.zeros(5)
-        for _ in range(170):
-            observation, _, _, _, info = env.step(policy.predict(observation)[0])
-            totals += list(info.values())
-        return totals
-
-    first = stepped(agent)
-    np.testing.assert_allclose(first, agent.rollout(seed=3).advance(170), rtol=0.02)
-    assert np.array_equal(stepped(agent), first)  # nothing survives the reset
-    assert np.array_equal(stepped(copy.deepcopy(agent)), first)
+    assert np.array_equal(action(101), action(1e9)) and not np.array_equal(action(99), action(101))

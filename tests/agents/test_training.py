@@ -1,7 +1,9 @@
 import json
 import shlex
+import sys
 import warnings
 
+import gymnasium as gym
 import pytest
 import torch
 from tiny_runs import TINY, tiny, train_tiny
@@ -9,12 +11,15 @@ from typer.testing import CliRunner
 
 from wpcn_agents import load_agent
 from wpcn_agents.store.description import describe
-from wpcn_agents.store.weights import load_checkpoint, save_checkpoint
+from wpcn_agents.store.weights import load_checkpoint, make_agent, save_checkpoint
 from wpcn_agents.training.algorithms import ALGORITHMS
+from wpcn_agents.training.settings import make_settings
 from wpcn_agents.training.trainer import Trainer
 from wpcn_experiments import train
 from wpcn_experiments.cli import app
-from wpcn_gym import InputError
+from wpcn_gym import FIELD_SUITE, InputError, load_scenario
+from wpcn_gym.models import register_traffic
+from wpcn_gym.models.registry import MODELS
 
 
 def wpcn(*words):
@@ -149,3 +154,42 @@ def test_a_run_that_diverges_says_so(tmp_path):
 def test_help_names_every_algorithm():
     said = wpcn("train", "--help")
     assert [name for name in ALGORITHMS if name not in said] == []
+
+
+def test_training_under_a_users_model_never_mixes_two_versions_of_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    models, out = tmp_path / "my models.py", tmp_path / "run"
+    models.write_text(
+        "import numpy as np\n"
+        "from wpcn_gym.models import register_traffic\n"
+        "register_traffic('drip')(lambda rng, slots, mean: np.tile(mean, (slots, 1)))\n"
+    )
+    flags = [f"--with={key}={value}" for key, value in tiny("ppo").items()]
+    line = ["train", "ppo", "--models", models, "--set", "arrivals=drip", "--out", out, *flags]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            assert "--models FILE" in json.loads(wpcn(*line, "--json"))["command"]
+        with warnings.catch_warnings(action="error"):
+            scenario = load_agent(out).scenario
+        register_traffic("drip")(lambda rng, slots, mean: rng.poisson(mean, (slots, len(mean))))
+        with pytest.warns(UserWarning, match="other models"):
+            load_agent(out)
+        with pytest.raises(InputError, match="models or traces have changed"):
+            train_tiny("ppo", out, scenario, resume=True)
+    finally:
+        MODELS.pop(("traffic", "drip"), None)
+    assert describe(out).settings.scenario.arrivals == "drip"
+    with pytest.raises(InputError, match="--models FILE"):
+        load_agent(out)
+
+
+@pytest.mark.parametrize("preset", FIELD_SUITE)
+def test_a_plain_agent_learns_and_acts_on_every_field_preset(preset, tmp_path):
+    trainer = Trainer(make_settings("ppo", load_scenario(preset), **tiny("ppo")), tmp_path)
+    before = trainer.weights()
+    trainer.learn(0, lambda _: None)
+    trainer.close()
+    assert not torch.equal(before["action_net.weight"], trainer.weights()["action_net.weight"])
+    agent = make_agent(trainer.settings, trainer.weights(), trainer.settings.scenario)
+    env = gym.make("WPCN-v0", scenario=preset, observation="compact")
+    assert agent.act(env.reset(seed=0)[0]) in env.action_space

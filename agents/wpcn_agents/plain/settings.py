@@ -42,6 +42,10 @@ class PPOSettings(PlainSettings, OnPolicySettings):
     """PPO with a feed-forward network."""
 
     steps: int = changed(Settings, "steps", 2_500_000)
+    rate_decay: float = changed(PlainSettings, "rate_decay", 0.9)
+    delivery_bonus: float = changed(PlainSettings, "delivery_bonus", 0.1)
+    shock_share: float = changed(PlainSettings, "shock_share", 0.25)
+    level_cap: float | None = changed(PlainSettings, "level_cap", 100.0)
     ent_coef: float = setting(0.0, "The weight of the bonus for acting at random.", 0)
 
 

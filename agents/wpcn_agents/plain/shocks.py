@@ -32,7 +32,13 @@ class Shocks:
         if generator.random() >= self._share:
             return {}
         queues_bits = self._levels(generator, self._slot_bits, generator.random())
-        batteries_j = self._levels(generator, self._slot_j, 0.0)
+        return self._options(queues_bits, self._levels(generator, self._slot_j, 0.0))
+
+    def aftermath(self) -> dict[str, Any]:
+        """A fixed start to validate from: some bits in every queue, and every battery high."""
+        return self._options(self._slot_bits * self._slots / 30, self._slot_j * self._slots)
+
+    def _options(self, queues_bits: Array, batteries_j: Array) -> dict[str, Any]:
         return {
             "queues_bits": np.minimum(queues_bits, self._storage.buffer_bits),
             "batteries_j": np.minimum(batteries_j, self._storage.battery_j),

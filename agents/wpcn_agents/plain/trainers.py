@@ -15,7 +15,7 @@ from wpcn_agents.plain.shocks import Shocks
 from wpcn_agents.plain.vec_env import WPCNVecEnv
 from wpcn_agents.training.sb3 import SB3Trainer, check_room, model_arguments, ppo_arguments
 from wpcn_agents.training.trainer import Trial, Weights
-from wpcn_baselines.policies.protocol import USUAL_URGENCY
+from wpcn_baselines.policies.protocol import USUAL_URGENCY, Start
 
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
@@ -49,11 +49,17 @@ class TrainingEnv(WPCNVecEnv):
 
 
 class PlainTrainer(SB3Trainer):
-    """A trainer whose checkpoints are scored on twelve runs of its own scenario."""
+    """Checkpoints are scored on twelve runs from empty and, with shocks, twelve after one."""
+
+    settings: PlainSettings
 
     def trials(self) -> list[Trial]:
-        slots = self.settings.validation_slots or min(48_000, self.settings.steps)
-        return [Trial(self.settings.scenario, USUAL_URGENCY, slots, 12, {})]
+        settings, scenario = self.settings, self.settings.scenario
+        starts: list[Start] = [None]
+        if settings.shock_share and not scenario.network_generator:  # Sites are met from empty.
+            starts.append(Shocks(scenario, slots=settings.shock_slots).aftermath())
+        slots = (settings.validation_slots or min(48_000, settings.steps)) // len(starts)
+        return [Trial(scenario, USUAL_URGENCY, slots, 12, {}, start) for start in starts]
 
 
 class PPOTrainer(PlainTrainer):

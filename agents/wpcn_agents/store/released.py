@@ -12,7 +12,9 @@ _IDLE = {
     "structured": ("observation", "reward", "backlog_weight"),
 }
 # It left out the values that were then fixed. These are the ones that today's defaults are not.
-_FIXED: dict[str, dict[str, Any]] = {"ppo": {"shock_share": 0.0}}
+_FIXED: dict[str, dict[str, Any]] = {
+    "ppo": {"rate_decay": 0.0, "delivery_bonus": 0.0, "shock_share": 0.0, "level_cap": None}
+}
 
 DEFAULT_STEPS = {name: settings_type(name).model_fields["steps"].default for name in ALGORITHMS}
 

@@ -59,8 +59,6 @@ def load_agent(name_or_folder: PathLike, scenario: Any = None, /, **options: Any
             "have changed since",
             stacklevel=2,
         )
-    if found.folder.name == "ppo" == name_or_folder:
-        options.setdefault("fallback", True)
     data = read_bytes(found.weights_path, max_bytes=MAX_WEIGHTS_BYTES, what="weights file")
     if hashlib.sha256(data).hexdigest() != found.sha256:
         raise InputError(f"{found.weights_path}: damaged: its checksum is not the one in {FILE}")

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from wpcn_agents.structured.graph_policy import GraphNetwork
+from wpcn_agents.structured.rescue import Rescue
 from wpcn_agents.structured.settings import StructuredSettings
 from wpcn_agents.structured.steering import OUTPUT_LIMIT, Dial, Steering, read_features, set_prices
 from wpcn_agents.training.settings import URGENCY_RANGE
@@ -48,6 +49,7 @@ class StructuredAgent(Priced):
         self._steering = Steering(self)
         self._dials: dict[Bundle[Loop], Bundle[Dial]] = {}
         self._held: dict[Bundle[Loop], int] = {}  # slots for which a loop's prices still stand
+        self._rescues: dict[Bundle[Loop], Rescue] = {}
 
     @classmethod
     def from_weights(
@@ -70,7 +72,7 @@ class StructuredAgent(Priced):
 
     def begin(self, seed: int) -> None:
         super().begin(seed)
-        self._dials, self._held = {}, {}
+        self._dials, self._held, self._rescues = {}, {}, {}
 
     def run(self, bundle: Bundle[Loop], slots: int) -> None:
         loop = bundle.contents
@@ -79,13 +81,17 @@ class StructuredAgent(Priced):
         if loop.state.clock[SLOT] == 0 or bundle not in self._dials:
             loop.memory.next_link[:] = self.base_prices.next_link
             self._dials[bundle], self._held[bundle] = self._steering.dial(loop, self.urgency), 0
-        left = max(slots, 1)
+            if self.scenario.harvester != "linear":
+                self._rescues[bundle] = Rescue(bundle, self.own_beam_j)
+        left, rescue = max(slots, 1), self._rescues.get(bundle)
         while left:
             if not self._held[bundle]:
                 self._steer(self._dials[bundle])
                 self._held[bundle] = self.hold_slots
+                if rescue:
+                    rescue.watch(self.hold_slots)
             step = min(left, self._held[bundle])
-            super().run(bundle, step if slots else 0)
+            super().run(rescue.bundle if rescue else bundle, step if slots else 0)
             self._held[bundle] -= step
             left -= step
 

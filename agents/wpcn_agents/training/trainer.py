@@ -15,6 +15,7 @@ from stable_baselines3.common.logger import configure
 
 from wpcn_agents.training.algorithms import part_of
 from wpcn_agents.training.settings import Settings
+from wpcn_baselines.policies.protocol import Start
 from wpcn_gym import InputError, Scenario
 
 Weights = dict[str, torch.Tensor]
@@ -28,6 +29,7 @@ class Trial(NamedTuple):
     slots: int  # in all its runs together
     runs: int
     options: dict[str, Any]  # of the agent
+    start: Start = None
 
 
 class Trainer(ABC):

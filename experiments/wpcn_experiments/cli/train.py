@@ -15,6 +15,7 @@ def train(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder.")] = None,
     scenario: options.ScenarioName = "paper",
     overrides: options.Overrides = None,
+    models: options.Models = None,
     settings_file: Annotated[
         Path | None, typer.Option("--settings", metavar="FILE", help="Hyperparameters, in TOML.")
     ] = None,
@@ -49,7 +50,7 @@ def train(
     from wpcn_gym import InputError
     from wpcn_gym.scenario.toml_file import parse_overrides
 
-    built = options.scenario_from(scenario, overrides)
+    built = options.scenario_from(scenario, overrides, models)
     flags: dict[str, Any] = {
         "steps": steps,
         "seed": seed,

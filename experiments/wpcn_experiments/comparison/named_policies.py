@@ -42,9 +42,7 @@ def check_policy(name: str, scenario: Scenario) -> None:
 def declared(name: str) -> type[Policy]:
     """The class that declares the named policy's curve, tuning and effort."""
     if (kind := kind_of(name)) == "agent":
-        from wpcn_agents.structured.agent import StructuredAgent
-
-        return StructuredAgent if describe(name).settings.algorithm == "structured" else Policy
+        return describe(name).declared()
     return BASELINES[name] if kind == "baseline" else declarations(import_object(name))
 
 
