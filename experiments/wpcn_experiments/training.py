@@ -154,13 +154,14 @@ def _restore(trainer: Trainer, path: Path, state: Weights, record: dict[str, Any
 
 
 def _validate(settings: Settings, weights: Weights, trials: list[Trial]) -> dict[str, float]:
-    """Mean figures on seeds of their own."""
+    """Mean figures on seeds of their own. The delivered fraction is that of the worst trial."""
     scores = []
     for scenario, urgency, slots, runs, options, start in trials:
         agent = make_agent(settings, weights, scenario, **options)
         weight = backlog_weight(scenario, urgency)
         scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, runs, start=start))
-    return {key: float(np.mean([each[key] for each in scores])) for key in scores[0]}
+    means = {key: float(np.mean([each[key] for each in scores])) for key in scores[0]}
+    return means | {"delivered_fraction": min(each["delivered_fraction"] for each in scores)}
 
 
 def _save_best(folder: Path, settings: Settings, weights: Weights, record: dict[str, Any]) -> None:

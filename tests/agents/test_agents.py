@@ -49,7 +49,7 @@ def test_loading_unpickles_nothing_and_gives_the_declared_policy(folders, algori
     assert env.action_space.contains(agent.predict(observation)[0])
     assert {path.suffix for path in folder.iterdir() if path.is_file()} == {".json", ".safetensors"}
     assert isinstance(agent, Policy) and type(agent) is describe(folder).declared()
-    assert agent.learned and agent.knob == ("urgency" if algorithm == "structured" else None)
+    assert agent.learned and (agent.knob is None) == (algorithm in PLAIN)
 
 
 @pytest.mark.parametrize("algorithm", PLAIN)

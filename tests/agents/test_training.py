@@ -64,8 +64,8 @@ def test_a_resumed_run_is_the_run_that_was_cut_off(algorithm, tmp_path, monkeypa
     assert any(not torch.equal(seen[1][name], seen[2][name]) for name in seen[2])
     cut_off(monkeypatch, algorithm, tmp_path / "cut")
     assert len(describe(tmp_path / "cut").record["validation"]) == 2
-    with pytest.raises(InputError, match=r"other seed, gamma$"):
-        train_tiny(algorithm, tmp_path / "cut", resume=True, seed=1, gamma=0.5)
+    with pytest.raises(InputError, match=r"other seed, checkpoints$"):
+        train_tiny(algorithm, tmp_path / "cut", resume=True, seed=1, checkpoints=2)
     assert train_tiny(algorithm, tmp_path / "cut", resume=True) == whole
     assert train_tiny(algorithm, tmp_path / "cut", resume=True) == whole
     assert len(seen) == 7
@@ -74,7 +74,7 @@ def test_a_resumed_run_is_the_run_that_was_cut_off(algorithm, tmp_path, monkeypa
 
 @pytest.mark.parametrize("algorithm", TINY)
 def test_the_saved_command_repeats_the_run(algorithm, tmp_path):
-    record = train_tiny(algorithm, tmp_path / "first", checkpoints=1, steps=32, depth=3)
+    record = train_tiny(algorithm, tmp_path / "first", checkpoints=1, steps=32, learning_rate=0.002)
     words = shlex.split(record["command"])[1:-1]
     with warnings.catch_warnings(action="ignore"):
         assert json.loads(wpcn(*words, tmp_path / "again", "--json")) == record
