@@ -90,9 +90,17 @@ def test_eecws_steady_power_is_within_3_percent_of_the_reference(v, record_prope
 
 
 @slow
-@pytest.mark.parametrize("v", EECW_POINTS)
-def test_eecws_backlog_from_empty_is_within_10_percent_of_the_reference(v, record_property):
-    """The reference backlogs are of runs that had not yet settled: steady ones are lower."""
-    result = evaluate(EECW("paper", v=v, warm_start=False), warmup=1_500_000, slots=1_000_000)
-    record_property("backlog_bits", result.backlog_bits)
-    assert result.backlog_bits == pytest.approx(EECW_POINTS[v][1], rel=0.1)
+def test_eecws_steady_backlog_grows_with_v_as_theorem_2_says(record_property):
+    """The theorem gives the part of the backlog that is proportional to V, from the bound's prices.
+
+    The reference backlogs are of runs from empty that had overshot, so steady ones are lower.
+    """
+    measured, predicted = [], []
+    for v in (2e10, 1e11):
+        result = evaluate(policy := EECW("paper", v=v), slots=400_000, max_slots=2_000_000)
+        assert result.verdict == "steady"
+        assert result.backlog_bits < EECW_POINTS[v][1]
+        measured.append(result.backlog_bits)
+        predicted.append(policy.attraction_point["queues_bits"].sum())
+    record_property("backlog_bits", measured)
+    assert measured[1] - measured[0] == pytest.approx(predicted[1] - predicted[0], rel=0.05)

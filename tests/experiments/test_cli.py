@@ -144,10 +144,10 @@ def test_a_policy_that_fails_is_reported_beside_the_others(wpcn):
 
 
 def test_the_suite_goes_from_runs_to_a_page(wpcn):
-    assert wpcn("suite run heavy-load --quick --workers 1 --out suite")[0] == 0
+    assert wpcn("suite run paper --quick --workers 1 --out suite")[0] == 0
     assert wpcn("suite page --results suite/results --out page")[0] == 0
-    assert "structured,urgency=0.02" in Path("page/tables/heavy-load.csv").read_text("utf-8")
-    assert Path("page/figures/frontier-heavy-load.png").exists()
+    assert "structured,urgency=0.02" in Path("page/tables/paper.csv").read_text("utf-8")
+    assert Path("page/figures/frontier-paper.png").exists()
 
 
 def test_the_results_page_is_the_one_that_the_stored_results_give(wpcn):

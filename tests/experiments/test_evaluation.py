@@ -18,7 +18,8 @@ from wpcn_baselines import (
     optimal_prices,
 )
 from wpcn_experiments import evaluate
-from wpcn_experiments.evaluation.batches import Batch, corrected_power
+from wpcn_experiments.evaluation.batches import Batch, corrected_power, mean_figures
+from wpcn_experiments.evaluation.playing import run_seeds
 from wpcn_experiments.evaluation.scoring import score
 from wpcn_gym import InputError, Scenario, load_scenario
 from wpcn_gym.network.build import build_network
@@ -77,7 +78,7 @@ def test_idle_costs_nothing_and_is_not_steady():
     result = evaluate(Idle("paper"), slots=200)
     assert (result.power_w, result.delivered_fraction, result.delay_s) == (0, 0, None)
     assert not result.steady
-    assert "filling" in result.verdict
+    assert "filling" in result.verdict and "no sign of settling" in result.verdict
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["steady"] is False
 
 
@@ -147,7 +148,7 @@ def test_a_precision_is_met_and_four_times_the_slots_halve_it():
             return self.generator.normal(1, 0.1, len(slots))
 
     for precision in (0.002, 0.001):
-        keys = {"slots": 2000, "max_slots": 200_000, "warmup": 0, "precision": precision}
+        keys = {"slots": 8000, "max_slots": 200_000, "warmup": 0, "precision": precision}
         results = [evaluate(scripted(Noisy), seed=seed, **keys) for seed in range(5)]
         assert all(r.power_w_ci[1] <= (1 + precision) * r.power_w for r in results)
         slots = np.median([result.slots for result in results])
@@ -170,6 +171,19 @@ def test_the_corrected_power_sheds_the_luck_of_the_arrivals_and_keeps_its_covera
         covered, widths = covered + (low < 1 < high), [*widths, high - low]
     assert 368 <= covered <= 392
     assert np.mean(widths) / 2 == pytest.approx(2.11 * 0.003 / np.sqrt(20), rel=0.15)
+
+
+def test_a_battery_that_only_grows_is_paid_for_in_the_corrected_power():
+    """It spends 1 W on average, and a tenth of whatever it spends piles up in a battery."""
+
+    class Hoarding(Scripted):
+        def power_w(self, slots):
+            power_w = self.generator.normal(1, 0.1, len(slots))
+            self.batteries_j = self.batteries_j + np.array([[1e-5 * power_w.sum(), 0]])
+            return power_w
+
+    result = evaluate(scripted(Hoarding), slots=4000, precision=0.01)
+    assert result.steady and result.power_w == pytest.approx(1, abs=0.01)
 
 
 def test_batteries_so_full_that_rounding_hides_their_drain_are_no_free_lunch():
@@ -253,8 +267,12 @@ def test_the_warm_up_lengthens_past_a_transient_unless_it_is_fixed_or_capped():
 def test_the_interval_covers_the_true_mean_about_95_times_in_100(runs):
     """Each slot's arrivals leave in the next, so the mean backlog is their mean, 100 bits."""
     policy = HarvestThenTransmit(ONE_HOP.replace(arrivals="uniform"), 0.5)
-    results = [evaluate(policy, slots=400, warmup=20, runs=runs, seed=s) for s in range(100)]
-    low, high = np.transpose([result.backlog_bits_ci for result in results])
+    intervals = []
+    for seed in range(100):
+        running = policy.rollouts(run_seeds(seed, runs))
+        _, *totals = (running.advance(20 // runs) for _ in range(21))
+        intervals.append(mean_figures(np.array(totals), 20 // runs, 0.1)["backlog_bits_ci"])
+    low, high = np.transpose(intervals)
     assert 88 <= ((low < 100) & (high > 100)).sum() <= 99
 
 

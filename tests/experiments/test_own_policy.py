@@ -11,9 +11,11 @@ from wpcn_baselines import solve_bound
 from wpcn_experiments import evaluate
 from wpcn_experiments.comparison.named_policies import make_policy
 from wpcn_experiments.comparison.tuning import tune
+from wpcn_experiments.evaluation import sites
 from wpcn_gym import load_scenario
 from wpcn_gym.envs.single import WPCNEnv
 from wpcn_gym.models.registry import MODELS
+from wpcn_gym.network.sites import HELD_OUT_SITES
 
 PAIR = """nodes = [[2, 0], [2, 3]]
 links = [[1, 2]]
@@ -114,6 +116,19 @@ def test_a_tuned_point_is_one_that_is_steady(files):
     policy = make_policy(f"{files}:Share", scenario, **point["settings"])
     assert evaluate(policy, slots=2000).steady
     assert 1 < 4 * point["settings"]["share"] / solve_bound(scenario).min_power_w < 1.5
+
+
+def test_tuning_on_new_networks_never_meets_a_held_out_site(monkeypatch):
+    met, begin = set(), sites.begin_runs
+
+    def watched(policy, seed, starts, **options):
+        met.update(start["site"] for start in starts)
+        return begin(policy, seed, starts, **options)
+
+    monkeypatch.setattr(sites, "begin_runs", watched)
+    scenario = load_scenario("unknown-site", antennas=2).model_dump()
+    (point,) = tune("backpressure", scenario, [3e-3], 40, 2)["tuned"]
+    assert point["cost_w"] > 0 and len(met) == 8 and met.isdisjoint(HELD_OUT_SITES)
 
 
 def test_only_the_named_policies_run_in_the_users_env(wpcn, files):

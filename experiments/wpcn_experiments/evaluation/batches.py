@@ -22,6 +22,7 @@ from wpcn_gym.physics.types import (
 )
 
 Interval = tuple[float, float]
+_MANY_RUNS = 8
 _GAINS = np.array(
     [
         {"node_stored_j": 1, "node_spent_j": -1, "node_leaked_j": -1}.get(key, 0)
@@ -107,13 +108,18 @@ def corrected_power(
     slots = _parts(np.full(totals.shape[:2], size))
     power_w = _parts(totals[..., ENERGY]) / (slots * net.slot_s)
     luck = _parts(totals[..., ARRIVED]) / (slots * net.traffic.mean_bits.sum()) - 1
+    queued = _parts(
+        np.array([(b.queued_bits * prices.lowest_bit).sum(axis=(1, 2)) for b in batches])
+    )
+    gained = _parts(np.array([b.gained_j * prices.joule for b in batches]))
+    # What is clearly not zero on average is not luck: a battery that only grows, or a user's
+    # traffic that does not keep to its rate. Along one run, a level's changes mostly cancel.
+    errors = 3.0 if totals.shape[1] >= _MANY_RUNS else 1.0
     controls = [
-        _parts(np.array([(b.queued_bits * prices.lowest_bit).sum(axis=(1, 2)) for b in batches])),
-        _parts(np.array([b.gained_j @ prices.joule for b in batches])),
+        gained @ _is_luck(gained, errors),
+        queued * _is_luck(queued, errors),
+        luck * _is_luck(luck, 4),
     ]
-    # A user's traffic need not keep to the stated rate, and then its excess is not luck.
-    if luck.std() > 1e-9 and abs(luck.mean()) < 5 * luck.std(ddof=1) / np.sqrt(len(luck)):
-        controls.append(luck)
     usable = [each / each.std() for each in controls if each.std() > 1e-6 * np.abs(each).max()]
     design = np.column_stack([np.ones(len(slots)), *usable])
     weights = np.linalg.pinv(design, 1e-9)
@@ -122,12 +128,17 @@ def corrected_power(
     return _interval(float(fit[0]), error, free)
 
 
+def _is_luck(parts: Array, errors: float) -> Array:
+    """Whether the parts' mean is within that many standard errors of zero."""
+    return np.abs(parts.mean(axis=0)) <= errors * parts.std(axis=0, ddof=1) / np.sqrt(len(parts))
+
+
 def _parts(values: Array) -> Array:
     """Sums over nearly independent parts, from values [batch, run, ...].
 
     One run is cut into its batches; several are taken whole.
     """
-    return values.sum(axis=0 if values.shape[1] >= 8 else 1)
+    return values.sum(axis=0 if values.shape[1] >= _MANY_RUNS else 1)
 
 
 def _ratio(above: Array, below: Array) -> tuple[float, Interval]:

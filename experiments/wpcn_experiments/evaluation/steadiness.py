@@ -120,7 +120,7 @@ def _drift(words: str, pace: Array, limit: float, lasts: float = math.inf) -> Tr
     if pace.mean() < CLEAR * pace.std(ddof=1) / math.sqrt(len(pace)):
         return Trend(words, False, (pace.mean() / limit) ** 2 if limit else lasts)
     first, second = (half.mean() for half in np.array_split(pace, 2))
-    if limit and first - second > 2 * _noise(pace):
+    if limit and first - second > max(3 * _noise(pace), 0.05 * first):
         halves = math.log(second / limit) / math.log(first / second) if second > limit else 0.0
         lasts = min(lasts, halves / 2)
     return Trend(words, True, float(lasts) + 1)

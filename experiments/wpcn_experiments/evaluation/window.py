@@ -61,14 +61,16 @@ class Window:
     def settle(self) -> None:
         """Play on until the verdict is clear and the power is precise, or the plan ends.
 
-        A trend moves the window on by a quarter. One that may be chance also lengthens it.
+        A trend moves the window on by a quarter. One that may be chance lengthens it too, once the
+        warm-up is as long as the window or can go no further.
         """
         plan = self._plan
         while True:
             slides = self.discarded + SLIDE * self.size <= plan.most_warmup and self._trends()
             faults = self.faults()
             if faults:
-                growth = 1.0 if any(fault.clear for fault in faults) else 1.5
+                early = slides and self.discarded < BATCHES * self.size
+                growth = 1.0 if early or any(fault.clear for fault in faults) else 1.5
             else:
                 growth = 1.0 if slides else self._growth_for_precision()
             count = min(math.ceil(growth * self._count), plan.most_size // plan.size)
@@ -89,6 +91,8 @@ class Window:
             return figures
         prices = optimal_prices(self._scenario)
         power_w, interval = corrected_power(self.batches, self.size, self._net, prices)
+        if interval[1] - power_w >= figures["power_w_ci"][1] - figures["power_w"]:
+            return figures
         return figures | {
             "power_w": power_w,
             "power_w_ci": interval,

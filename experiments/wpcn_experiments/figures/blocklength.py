@@ -16,7 +16,7 @@ from wpcn_experiments.figures.claims import (
     rises,
 )
 from wpcn_experiments.figures.drawing import GUIDE, POWER_LABEL, add_legend, draw_series
-from wpcn_experiments.figures.setting import Point, Setting
+from wpcn_experiments.figures.setting import LONGEST, Point, Setting
 from wpcn_experiments.reports.style import PALETTE, new_figure
 
 
@@ -28,7 +28,8 @@ def points(setting: Setting) -> list[Point]:
     for stretch, length in product(stretches, lengths):
         scale = stretch * setting.base.distance_scale
         scenario = setting.loaded(0.5, distance_scale=scale, blocklength=length)
-        jobs = setting.run(scenario, setting.large_v, patience=3), setting.bound(scenario)
+        run = setting.run(scenario, setting.large_v, patience=15, max_slots=LONGEST)
+        jobs = run, setting.bound(scenario)
         found.append(Point({"distance_scale": scale, "blocklength": length}, jobs))
     return found
 

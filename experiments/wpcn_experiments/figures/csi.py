@@ -18,7 +18,7 @@ from wpcn_experiments.figures.claims import (
     select,
 )
 from wpcn_experiments.figures.drawing import GUIDE, POWER_LABEL, add_legend, draw_series
-from wpcn_experiments.figures.setting import Point, Setting
+from wpcn_experiments.figures.setting import LONGEST, Point, Setting
 from wpcn_experiments.reports.style import new_figure
 
 PILOT_KEYS = {
@@ -30,6 +30,7 @@ PILOT_KEYS = {
 # that up to which it finds the power flat.
 PERFECT_FROM_UJ = {5: 1e4, 10: 1e5, 20: 1e6}
 FLAT_UP_TO_UJ = {5: 1e2, 10: 1e3, 20: 1e4}
+UNTIL_KNOWN: Row = {"max_slots": LONGEST, "max_warmup": 2 * LONGEST, "precision": 0.005}
 
 
 def points(setting: Setting) -> list[Point]:
@@ -39,13 +40,13 @@ def points(setting: Setting) -> list[Point]:
     for k_db in setting.pick((5, 10, 20), (5, 20)):
         perfect = setting.base.replace(rician_k_db=k_db, data_pilot_j=None, energy_pilot_j=None)
         place: Row = {"k_db": k_db, "imperfect": "neither", "pilot_uj": None}
-        found.append(Point(place, (setting.run(perfect, setting.large_v, patience=2),)))
+        found.append(Point(place, (setting.run(perfect, setting.large_v, **UNTIL_KNOWN),)))
         decades = [10.0**n for n in range(round(log10(PERFECT_FROM_UJ[k_db])) + 1)]
         pilots_uj = setting.pick(decades, [1.0, FLAT_UP_TO_UJ[k_db], PERFECT_FROM_UJ[k_db]])
         for case, pilot_uj in product(cases, pilots_uj):
             scenario = perfect.replace(**dict.fromkeys(PILOT_KEYS[case], pilot_uj / 1e6))
             place = {"k_db": k_db, "imperfect": case, "pilot_uj": pilot_uj}
-            found.append(Point(place, (setting.run(scenario, setting.large_v),)))
+            found.append(Point(place, (setting.run(scenario, setting.large_v, **UNTIL_KNOWN),)))
     return found
 
 

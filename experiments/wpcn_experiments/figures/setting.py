@@ -17,7 +17,9 @@ from wpcn_gym.network.lyapunov import v_floor
 
 PAPER_V = 1e11
 LOW_LOSS_V = 3e11
-LONGEST = 2_000_000  # slots: a run's measurement lengthens up to this, until its verdict is clear
+LONGEST = (
+    2_000_000  # slots: up to which a slow figure's runs lengthen, until their verdicts are clear
+)
 MEANS = "power_w", "backlog_bits", "delivered_fraction", "dropped_fraction"
 
 T = TypeVar("T")
@@ -76,14 +78,15 @@ class Setting:
             "scenario": scenario.model_dump(),
             "v": v,
             "slots": self.pick(200_000 * length, 20_000),
-            "max_slots": self.pick(LONGEST, 20_000),
-            "max_warmup": self.pick(LONGEST * patience, 10_000),
+            "max_warmup": self.pick(400_000 * patience, 10_000),
             "seed": self.seed,
         }
 
-    def run(self, scenario: Scenario, v: float, patience: int = 1, length: int = 1) -> Job:
-        """EECW's steady state, from its attraction point."""
-        arguments = self.run_arguments(scenario, v, patience, length)
+    def run(
+        self, scenario: Scenario, v: float, patience: int = 1, length: int = 1, **options: Any
+    ) -> Job:
+        """EECW's steady state from its attraction point. `options` are for full runs only."""
+        arguments = self.run_arguments(scenario, v, patience, length) | self.pick(options, {})
         return Job(f"EECW at V = {v:.3g}", steady_state, arguments)
 
     def bound(self, scenario: Scenario, exact: bool | None = False) -> Job:

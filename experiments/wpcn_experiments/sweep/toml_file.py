@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wpcn_agents.store.shipped import shipped_agents
-from wpcn_agents.training.settings import Settings
+from wpcn_agents.training.settings import settings_type
 from wpcn_baselines import BASELINES
 from wpcn_experiments.comparison.named_policies import kind_of
 from wpcn_experiments.evaluation.lengths import COUNTS, NUMBERS, check_option
@@ -199,7 +199,9 @@ def _contender(name: str, keys: dict[str, Any], home: Path) -> Contender:
     if fixed := {"seed", "scenario", "algorithm"} & set(keys):
         raise InputError(f"policy {name}: {min(fixed)} comes from the sweep itself")
     algorithm = str(keys.pop("train"))
-    learning = {key: keys.pop(key) for key in list(keys) if key in Settings.model_fields}
+    learning = {
+        key: keys.pop(key) for key in list(keys) if key in settings_type(algorithm).model_fields
+    }
     return Contender(name, algorithm, keys, env, learning)
 
 
