@@ -47,7 +47,7 @@ def log_x_axis(axes: Any, limits: tuple[float, float], label: str) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
     if limits[1] < 200 * limits[0]:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_major_formatter(lambda value, _: f"{value:,g}")
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
 
 
 def fix_layout(figure: "Figure") -> None:
