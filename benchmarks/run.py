@@ -15,13 +15,19 @@ GROUPS = {
     "eecw": "speed",
     "start": "speed",
     "options": "speed",
+    "field": "realism",
+    "models": "realism",
+    "frontier": "realism",
     "growth": "scale",
     "ppo": "training",
+    "step": "release",
+    "cold": "release",
 }
+USUAL = [name for name, module in GROUPS.items() if module != "release"]  # That needs an install.
 
 
 def main() -> None:
-    """Run the groups of rows named on the command line, or all of them."""
+    """Run the groups of rows named on the command line, or the usual ones."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"any of: {', '.join(GROUPS)}")
     parser.add_argument("--repeats", type=int, default=25, help="turns that each workload takes")
@@ -35,7 +41,7 @@ def main() -> None:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "gymnasium"))
     machine = f"{os.cpu_count()} {platform.machine()} cores, {platform.system()}"
     print(f"{machine}; Python {platform.python_version()}, {libraries}.\n")
-    groups = (getattr(import_module(GROUPS[name]), name) for name in arguments.groups or GROUPS)
+    groups = (getattr(import_module(GROUPS[name]), name) for name in arguments.groups or USUAL)
     for line in markdown(row for group in groups for row in group(arguments.repeats)):
         print(line, flush=True)
 

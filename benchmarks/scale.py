@@ -10,7 +10,7 @@ from timing import Row, Workload, best_seconds, time_ratio
 from wpcn_baselines import EECW
 from wpcn_gym import Scenario
 from wpcn_gym.layouts import random_geometric
-from wpcn_gym.network.build import build_network
+from wpcn_gym.network.build import build_world
 
 SIZES = (1000, 100)
 MOST_GROWTH = 15
@@ -31,7 +31,7 @@ def _eecw(scenario: Scenario) -> Workload:
 
 
 def _peak_mb(make: Callable[[Scenario], Workload], scenario: Scenario) -> float:
-    build_network.cache_clear()
+    build_world.cache_clear()  # type: ignore[attr-defined]
     tracemalloc.start()
     make(scenario)()
     _, peak = tracemalloc.get_traced_memory()

@@ -28,7 +28,7 @@ class _TimedEnv(WPCNVecEnv):
 def ppo(repeats: int) -> Iterator[Row]:
     """Stock PPO on one torch thread. The quickest stretch of training gives both times."""
     torch.set_num_threads(1)
-    env = _TimedEnv("paper", num_envs=ENVS, observation="compact")
+    env = _TimedEnv("paper", num_envs=ENVS, observation="compact", stagger=True)
     model = PPO(
         "MlpPolicy",
         VecNormalize(env, norm_obs=False, gamma=0.98),

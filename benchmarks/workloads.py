@@ -36,9 +36,9 @@ def single_env(name: str, steps: int, **keys: Any) -> Workload:
     return burst
 
 
-def vector_env(steps: int, **keys: Any) -> Workload:
-    """256 copies under random actions, which ask for a beam in every slot."""
-    envs = gym.make_vec("WPCN-v0", num_envs=256, **keys)
+def vector_env(steps: int, copies: int = 256, **keys: Any) -> Workload:
+    """Copies under random actions, which ask for a beam in every slot."""
+    envs = gym.make_vec("WPCN-v0", num_envs=copies, **keys)
     actions = _sampled_actions(envs, steps)
 
     def burst() -> int:
@@ -47,6 +47,12 @@ def vector_env(steps: int, **keys: Any) -> Workload:
         return steps * envs.num_envs
 
     return burst
+
+
+def resets(scenario: str, count: int) -> Workload:
+    """Nothing but resets of the single env."""
+    env = gym.make("WPCN-v0", scenario=scenario)
+    return lambda: len([env.reset() for _ in range(count)])
 
 
 def at_once(*workloads: Workload) -> Workload:

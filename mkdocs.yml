@@ -1,0 +1,36 @@
+site_name: wpcn-gym
+strict: true
+use_directory_urls: false  # so that the site also opens from a folder
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., baselines, agents, experiments]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            members_order: source
+            merge_init_into_class: true
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+nav:
+  - index.md
+  - The problem: [model.md, glossary.md, paper.md]
+  - The simulator: [environment.md, scenarios.md, layouts.md, measured-data.md, ecosystem.md]
+  - How to: [own-models.md, own-policy.md, own-agent.md]
+  - Policies: [baselines.md, bounds.md, training.md]
+  - Measuring: [evaluation.md, sweeps.md, reports.md]
+  - Results: [field-results.md, results.md, performance.md]
+  - Reference: [api.md, formats.md, architecture.md]
