@@ -10,10 +10,10 @@ from wpcn_gym.models import (
     register_harvester,
     register_traffic,
 )
+from wpcn_gym.presets import FIELD_SUITE, PRESETS, SUITE, load_scenario
 from wpcn_gym.runtime.aliases import released_module
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.scenario.keys import Scenario
-from wpcn_gym.scenario.presets import FIELD_SUITE, PRESETS, SUITE, load_scenario
 
 __all__ = [
     "FIELD_SUITE",

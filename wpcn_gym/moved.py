@@ -22,7 +22,6 @@ MODULES = {
     "observation": ["spaces.observation"],
     "parallel_env": ["envs.parallel"],
     "physics.harvester": ["models.harvesters"],
-    "presets": ["scenario.presets"],
     "prices": ["network.prices"],
     "rendering": ["rendering.network_map", "rendering.viewer"],
     "reward": ["spaces.reward"],

@@ -26,7 +26,6 @@ MODULES = {
 # A released name that has changed, and what it is called there.
 NAMES = {
     "lane.Lane": "Loop",
-    "lane.drive": "play",
     "backpressure.Own": "Memory",
     "eecw.Own": "Memory",
     "harvest_then_transmit.Own": "Memory",

@@ -14,9 +14,9 @@ from wpcn_experiments.comparison.named_policies import make_policy
 from wpcn_experiments.evaluation.adapters import actor, as_policy
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_gym import InputError
+from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.errors import check_count, import_extra
 from wpcn_gym.runtime.files import plain_json
-from wpcn_gym.scenario.presets import scenario_of
 
 _PEOPLE = "author", "author_email"  # Minari keeps these as sets
 

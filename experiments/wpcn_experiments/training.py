@@ -20,8 +20,8 @@ from wpcn_experiments.jobs.provenance import scenario_flags, versions
 from wpcn_gym import InputError
 from wpcn_gym.models import models_digest
 from wpcn_gym.models.registry import KEYS, users_model
+from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.files import PathLike, claim_folder
-from wpcn_gym.scenario.presets import scenario_of
 
 CHECKPOINT = "checkpoint.safetensors"
 NOTHING, MOST = 0.01, 0.95  # delivered fractions: under them, none of the traffic, or too little

@@ -9,7 +9,7 @@ from wpcn_agents.field.agent import FieldAgent
 from wpcn_agents.field.arena import Arena
 from wpcn_agents.field.network import layer_shapes
 from wpcn_baselines import Predictive
-from wpcn_baselines.control.outlook import PATIENCE
+from wpcn_baselines.prediction.outlook import PATIENCE
 
 SLOW = SMALL.replace(**EXTENSIONS["slow fading"])
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from wpcn_baselines import Predictive, Priced, solve_bound
 from wpcn_baselines.control.forecast import backed_off, fitted_law
-from wpcn_baselines.control.link_statistics import GAIN
+from wpcn_baselines.prediction.link_statistics import GAIN
 from wpcn_gym import Scenario, load_scenario
 from wpcn_gym.network.gains import mean_gains
 

@@ -12,8 +12,8 @@ from wpcn_gym.envs.arguments import or_as_dict
 from wpcn_gym.envs.single import WPCNEnv
 from wpcn_gym.network.buffers import RESET_OPTIONS
 from wpcn_gym.physics.types import Array, Network
+from wpcn_gym.presets import ScenarioLike
 from wpcn_gym.runtime.errors import InputError, check_count, import_extra, unknown
-from wpcn_gym.scenario.presets import ScenarioLike
 from wpcn_gym.spaces.fields import Fields
 
 if TYPE_CHECKING:

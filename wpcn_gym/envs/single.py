@@ -11,9 +11,9 @@ from wpcn_gym.envs.simulator import RewardFunction, Simulator
 from wpcn_gym.envs.stepping import step_shard
 from wpcn_gym.network.buffers import check_options
 from wpcn_gym.physics.types import SLOT, TOTALS, Array, Control, Outcome
+from wpcn_gym.presets import ScenarioLike, load_scenario
 from wpcn_gym.runtime.errors import InputError, choose
 from wpcn_gym.scenario.keys import Scenario
-from wpcn_gym.scenario.presets import ScenarioLike, load_scenario
 from wpcn_gym.spaces.action import NOT_FINITE, Actions
 
 if TYPE_CHECKING:

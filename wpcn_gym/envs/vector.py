@@ -16,9 +16,9 @@ from wpcn_gym.envs.simulator import RewardFunction, Simulator
 from wpcn_gym.envs.threads import StepThreads
 from wpcn_gym.network.buffers import check_options
 from wpcn_gym.physics.types import TOTALS, Array
+from wpcn_gym.presets import ScenarioLike, load_scenario
 from wpcn_gym.runtime.errors import InputError, check_count
 from wpcn_gym.scenario.keys import Scenario
-from wpcn_gym.scenario.presets import ScenarioLike, load_scenario
 
 
 class WPCNVectorEnv(VectorEnv):

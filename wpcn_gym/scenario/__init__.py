@@ -1,1 +1,1 @@
-"""A scenario's keys, their checks, the presets and the TOML form."""
+"""A scenario's keys, their checks and the TOML form."""

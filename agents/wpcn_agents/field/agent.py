@@ -16,10 +16,10 @@ from wpcn_agents.field.network import (
 )
 from wpcn_baselines import Predictive
 from wpcn_baselines.control.loop import Loop, play
-from wpcn_baselines.control.outlook import SETTINGS, act, set_prices, watch
 from wpcn_baselines.control.plan import READY
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.protocol import Settings
+from wpcn_baselines.prediction.outlook import SETTINGS, act, set_prices, watch
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel

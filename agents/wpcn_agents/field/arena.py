@@ -12,7 +12,7 @@ import numpy as np
 from wpcn_agents.field.agent import FieldAgent
 from wpcn_agents.training.settings import DROP_PENALTY
 from wpcn_baselines import Priced
-from wpcn_baselines.control.outlook import BATTERY, RESERVE
+from wpcn_baselines.prediction.outlook import BATTERY, RESERVE
 from wpcn_gym import Scenario
 from wpcn_gym.network.sites import HORIZON_SLOTS
 from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array

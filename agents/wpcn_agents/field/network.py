@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_baselines.control.link_statistics import BINS_PER_DB
-from wpcn_baselines.control.outlook import RESERVE, Outlook
 from wpcn_baselines.control.plan import Plan
+from wpcn_baselines.prediction.link_statistics import BINS_PER_DB
+from wpcn_baselines.prediction.outlook import RESERVE, Outlook
 from wpcn_gym.physics.types import SLOT, Array, Network, State
 from wpcn_gym.runtime.compiled import kernel
 

@@ -15,7 +15,7 @@ from wpcn_agents.field.curriculum import generated_scenario
 from wpcn_agents.field.network import OUTPUTS, layer_shapes
 from wpcn_agents.field.settings import FieldSettings
 from wpcn_agents.training.trainer import Trainer, Trial, Weights
-from wpcn_baselines.control.outlook import SETTINGS
+from wpcn_baselines.prediction.outlook import SETTINGS
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import Array
 

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from wpcn_gym import InputError
 from wpcn_gym.envs.vector import WPCNVectorEnv
 from wpcn_gym.physics.types import TOTALS, Array
-from wpcn_gym.scenario.presets import ScenarioLike
+from wpcn_gym.presets import ScenarioLike
 
 
 class BatchedVecEnv(VecEnv):

@@ -17,9 +17,9 @@ from wpcn_agents.training.algorithms import part_of
 from wpcn_agents.training.settings import Settings
 from wpcn_agents.training.trainer import Weights
 from wpcn_gym import InputError, Scenario
+from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.errors import unknown
 from wpcn_gym.runtime.files import PathLike, check_version, read_bytes, write_atomic, write_json
-from wpcn_gym.scenario.presets import scenario_of
 
 MAX_WEIGHTS_BYTES = 2**30
 CHECKPOINT_VERSION = 2

@@ -53,7 +53,10 @@ class Loop(NamedTuple):
 
 @overload_attribute(types.NamedTuple, "own", inline="always")
 def _own_in_kernels(loop: Any) -> Any:
-    return (lambda loop: loop.memory) if loop.instance_class is Loop else None
+    def memory(loop: Any) -> Any:
+        return loop.memory
+
+    return memory if loop.instance_class is Loop else None
 
 
 @inlined
@@ -75,6 +78,12 @@ def play(decide: Callable[[Loop], bool], loop: Loop, slots: int) -> int:
             play_slot(loop.net, loop.state, loop.control, loop.outcome, loop.work)
             _count(loop.outcome, loop.control.link_stream, loop.tally)
     return made
+
+
+@inlined
+def drive(decide: Callable[[Loop], bool], lane: Loop, slots: int) -> int:
+    """`play`, as it was released."""
+    return play(decide, lane, slots)
 
 
 @kernel

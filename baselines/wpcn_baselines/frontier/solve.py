@@ -24,9 +24,9 @@ from wpcn_gym.network.build import build_world
 from wpcn_gym.network.prices import base_prices
 from wpcn_gym.network.sites import HELD_OUT_SITES, site_scenario
 from wpcn_gym.physics.types import Array
+from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.errors import check_count, check_number
 from wpcn_gym.scenario.caching import scenario_cache
-from wpcn_gym.scenario.presets import scenario_of
 
 BATCHES = 8  # of fresh samples
 MAX_ROUNDS = 250

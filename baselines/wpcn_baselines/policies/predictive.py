@@ -6,14 +6,19 @@ import numpy as np
 
 from wpcn_baselines.bound import optimal_prices
 from wpcn_baselines.control.forecast import new_forecast
-from wpcn_baselines.control.link_statistics import (
+from wpcn_baselines.control.loop import Loop, play
+from wpcn_baselines.control.plan import READY
+from wpcn_baselines.control.scheduler_choice import Scheduler
+from wpcn_baselines.policies.baseline import Baseline
+from wpcn_baselines.policies.priced import Priced, usual_battery_slots
+from wpcn_baselines.policies.protocol import USUAL_URGENCY, Effort, Settings, Tunable
+from wpcn_baselines.prediction.link_statistics import (
     nothing_seen,
     persistence,
     seconds_per_bit,
     told_record,
 )
-from wpcn_baselines.control.loop import Loop, play
-from wpcn_baselines.control.outlook import (
+from wpcn_baselines.prediction.outlook import (
     SETTINGS,
     Dials,
     Facts,
@@ -23,11 +28,6 @@ from wpcn_baselines.control.outlook import (
     set_prices,
     watch,
 )
-from wpcn_baselines.control.plan import READY
-from wpcn_baselines.control.scheduler_choice import Scheduler
-from wpcn_baselines.policies.baseline import Baseline
-from wpcn_baselines.policies.priced import Priced, usual_battery_slots
-from wpcn_baselines.policies.protocol import USUAL_URGENCY, Effort, Settings, Tunable
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from wpcn_gym import Scenario
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.physics.types import Array
-from wpcn_gym.scenario.presets import scenario_of
+from wpcn_gym.presets import scenario_of
 
 USUAL_URGENCY = 3e-3
 

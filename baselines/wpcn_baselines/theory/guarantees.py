@@ -11,8 +11,8 @@ from wpcn_gym.network.build import build_network
 from wpcn_gym.network.lyapunov import Constants, imbalance_bits, lyapunov, lyapunov_constants
 from wpcn_gym.physics.arrivals import SUPPLIED
 from wpcn_gym.physics.types import Array
+from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.errors import check_number
-from wpcn_gym.scenario.presets import scenario_of
 
 Levels = tuple[Array, Array]  # the real queues [N, S] in bits, and the batteries [N] in joules
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wpcn_experiments.cli import options
+from wpcn_experiments.cli.bound import bound as bound  # where it was released
 
 if TYPE_CHECKING:
     from wpcn_gym import Scenario

@@ -19,9 +19,9 @@ from wpcn_experiments.jobs.runner import STORE, JobResult, claim_store, run_jobs
 from wpcn_experiments.reports import write_reports
 from wpcn_experiments.reports.tables import one_line
 from wpcn_gym import InputError, Scenario
+from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.errors import check_number
 from wpcn_gym.runtime.files import PathLike
-from wpcn_gym.scenario.presets import scenario_of
 
 
 def compare(

@@ -16,7 +16,7 @@ from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.envs.single import WPCNEnv
 from wpcn_gym.envs.vector import WPCNVectorEnv
 from wpcn_gym.physics.types import Array
-from wpcn_gym.scenario.presets import scenario_of
+from wpcn_gym.presets import scenario_of
 
 # What changes nothing that a policy sees or does, so that compiled runs give the same figures.
 _TRANSPARENT = (

@@ -25,9 +25,9 @@ from wpcn_experiments.jobs.runner import STORE, JobResult, run_jobs
 from wpcn_experiments.reports.style import save_figure
 from wpcn_experiments.reports.tables import to_csv
 from wpcn_gym import load_scenario
+from wpcn_gym.presets import ScenarioLike
 from wpcn_gym.runtime.errors import check_count, unknown
 from wpcn_gym.runtime.files import write_atomic, write_json
-from wpcn_gym.scenario.presets import ScenarioLike
 
 FIGURES = {
     "trade-off": tradeoff,

@@ -9,7 +9,9 @@ import numpy as np
 
 from wpcn_baselines.control.charging import choose_beams, split_slot
 from wpcn_baselines.control.link_search import schedule_links
-from wpcn_baselines.control.link_statistics import (
+from wpcn_baselines.control.loop import Loop
+from wpcn_baselines.control.plan import Plan, planned_gain
+from wpcn_baselines.prediction.link_statistics import (
     BIN,
     BINS_PER_DB,
     Seen,
@@ -17,8 +19,6 @@ from wpcn_baselines.control.link_statistics import (
     see,
     worth_waiting_s,
 )
-from wpcn_baselines.control.loop import Loop
-from wpcn_baselines.control.plan import Plan, planned_gain
 from wpcn_gym.network.prices import update_routes
 from wpcn_gym.physics.beam import channels_of
 from wpcn_gym.physics.eigen import power
