@@ -34,7 +34,8 @@ def test_a_rollout_is_feasible_and_conserves_bits_and_joules(name, extension):
     scenario = SMALL.replace(**EXTENSIONS[extension])
     run = make_baseline(name, scenario).rollout()
     queued = run.queues_bits.sum()
-    *_, arrived, delivered, dropped = run.advance(5000)
+    # With real radios EECW stores energy for a long time before it first sends.
+    *_, arrived, delivered, dropped = run.advance(50_000 if name == "eecw" else 5000)
     assert queued + arrived == pytest.approx(delivered + dropped + run.queues_bits.sum(), rel=1e-9)
     assert run.sent_bits.any()
     for _ in range(100):
