@@ -65,7 +65,7 @@ def compare_schedulers(scenario: Scenario, slots: int, probes: int) -> list[dict
     return [
         {
             "Interference": scenario.interference,
-            "Scheduler": policy.scheduler,
+            "Scheduler": str(policy.scheduler),
             "Contested slots": f"{len(gamma) / probes:.1%}",
             "Mean γ": f"{gamma.mean():.4f}",
             "Least γ": f"{gamma.min():.2f}",

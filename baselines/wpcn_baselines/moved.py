@@ -8,7 +8,7 @@ from wpcn_gym.runtime.aliases import Finder
 MODULES = {
     "attraction": ["theory.attraction"],
     "backpressure": ["policies.backpressure"],
-    "baseline": ["policies.baseline", "control.rollouts"],
+    "baseline": ["policies.baseline", "control.rollouts", "policies.protocol"],
     "bound.samples": ["bound.links"],
     "charging": ["control.charging"],
     "eecw": ["policies.eecw"],
@@ -25,7 +25,6 @@ MODULES = {
 }
 # A released name that has changed, and what it is called there.
 NAMES = {
-    "lane.Lane": "Loop",
     "backpressure.Own": "Memory",
     "eecw.Own": "Memory",
     "harvest_then_transmit.Own": "Memory",

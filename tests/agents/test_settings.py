@@ -40,8 +40,10 @@ def test_every_hyperparameter_changes_the_run(algorithm, tmp_path, monkeypatch):
         "wpcn_agents.structured.curriculum.generated_network", lambda _: load_scenario("heavy-load")
     )
 
+    steps = 1600 if algorithm == "field" else 64  # a few rounds
+
     def outcome(**changes):
-        chosen = tiny(algorithm, **{"steps": 64, "checkpoints": 2} | changes)
+        chosen = tiny(algorithm, **{"steps": steps, "checkpoints": 2} | changes)
         trainer = Trainer(make_settings(algorithm, SMALL_BUFFERS, **chosen), tmp_path)
         for stage in range(trainer.stages):
             trainer.learn(stage, lambda _: None)

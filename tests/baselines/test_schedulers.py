@@ -8,7 +8,8 @@ import pytest
 from harness import SMALL, last_decision, make_env, seen_channels, shares_no_node
 from scipy.optimize import LinearConstraint, milp
 
-from wpcn_baselines import EECW, blossom, schedulers
+from wpcn_baselines import EECW, blossom
+from wpcn_baselines.control import scheduler_choice
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.layouts import grid
 
@@ -66,7 +67,7 @@ def test_each_scheduler_gets_its_share_of_the_best_matching(scheduler, least_sha
 
 def test_the_exact_scheduler_hands_a_hard_slot_to_rustworkx_and_stays_exact(monkeypatch):
     asked, scenario = [], grid(7, 7, arrival_rate_bps=100)
-    monkeypatch.setattr(schedulers, "blossom", lambda p: asked.append(p) or blossom(p))
+    monkeypatch.setattr(scheduler_choice, "blossom", lambda p: asked.append(p) or blossom(p))
     assert gains(scenario, "exact", 8) == pytest.approx(gains(scenario, integer_programme, 8))
     assert len(asked) == 8
 

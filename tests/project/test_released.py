@@ -11,6 +11,8 @@ import gymnasium as gym
 import pytest
 import released
 
+from wpcn_agents.training.algorithms import ALGORITHMS
+from wpcn_agents.training.settings import Settings, settings_type
 from wpcn_experiments.cli import app
 from wpcn_gym import Scenario, load_scenario
 
@@ -42,7 +44,10 @@ def test_every_function_and_class_is_still_found_and_takes_the_same_calls(facts)
     for module, names in facts["names"].items():
         for name, was in names.items():
             thing = getattr(importlib.import_module(module), name, None)
-            if thing is None or not still_fits(was, thing):
+            if thing is Settings:  # It stands for the algorithms' own classes of settings.
+                fields = {key for each in ALGORITHMS for key in settings_type(each).model_fields}
+                broken += [key for key in was.split() if key.strip("*=") not in fields]
+            elif thing is None or not still_fits(was, thing):
                 broken.append(f"{module}.{name}: {was} -> {thing and released.parameters(thing)}")
     assert broken == []
 
@@ -73,8 +78,8 @@ def test_a_saved_agent_acts_as_it_did(release, facts, name):
 def test_its_scenario_comparison_and_sweep_open_whole(release, tmp_path, monkeypatch):
     assert load_scenario(release / "scenario.toml") == Scenario(**released.KEYS)
     monkeypatch.chdir(shutil.copytree(release, tmp_path / "copy"))
-    app(["report", "comparison"], standalone_mode=False)
+    app(["report", "comparison", "--out", "report"], standalone_mode=False)
     rows = json.loads(Path("comparison/comparison.json").read_text("utf-8"))["rows"]
-    assert len(Path("comparison/results.csv").read_text("utf-8-sig").splitlines()) == 1 + len(rows)
+    assert len(Path("report/results.csv").read_text("utf-8-sig").splitlines()) == 1 + len(rows)
     app(["sweep", "sweep.toml", "--out", "sweep", "--workers", "1"], standalone_mode=False)
     assert len(Path("sweep/results.csv").read_text("utf-8-sig").splitlines()) == 3

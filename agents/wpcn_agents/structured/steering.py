@@ -41,7 +41,7 @@ class Dial(NamedTuple):
     slot_bits: float
     burstiness: float
     reserve_j: Array  # [N]
-    base_joule: Array  # [N]
+    rough_joule: Array  # [N] the base price of a joule
     tightness: Array  # [N]
     typical_j_per_bit: Array  # [L] at the median fade
     flow_share: Array  # [N, S] of a stream, through each queue at the optimum
@@ -79,7 +79,7 @@ class Steering:
             slot_bits=slot_bits,
             burstiness=float(peak_bits(net.traffic).mean() / slot_bits),
             reserve_j=policy.reserve * policy.battery_scale_j,
-            base_joule=policy.base_prices.joule,
+            rough_joule=policy.base_prices.joule,
             tightness=np.minimum(TIGHT_SLOTS * policy.own_beam_j / policy.battery_scale_j, 1.0),
             typical_j_per_bit=self._typical_j_per_bit,
             flow_share=self._flow_share,
@@ -126,10 +126,10 @@ def _describe(dial: Dial, n: int, s: int, row: Array) -> None:
         math.log(dial.burstiness / 2) / 2,
         math.log(cost + 0.02) / 1.5,
         math.log(max(spread, 0.0) / 0.1 + 0.02) / 1.5,
-        2 * joule / dial.base_joule[n] - 1,
+        2 * joule / dial.rough_joule[n] - 1,
         dial.tightness[n] * (battery_j / dial.reserve_j[n] - 1),
         dial.tightness[n],
-        math.log(dial.base_joule[n] * dial.reserve_j[n] / dial.hop_price / dial.slot_bits) / 5 - 1,
+        math.log(dial.rough_joule[n] * dial.reserve_j[n] / dial.hop_price / dial.slot_bits) / 5 - 1,
         min(dial.flow_share[n, s], 2.0),
         net.traffic.mean_bits[s] / dial.slot_bits - 1,
         1.0 * (n == net.traffic.source[s]),
@@ -158,4 +158,4 @@ def set_prices(handle: Any) -> None:
         tariff.joule_slope[n] = base.joule_slope[n] * math.exp(tilt)
         at_empty = at_reserve + tariff.joule_slope[n] * dial.reserve_j[n]
         # An empty battery is always worth a beam of its own, so no output can starve a node.
-        tariff.joule[n] = max(at_empty + 0.5 * shift * dial.base_joule[n], dial.base_joule[n])
+        tariff.joule[n] = max(at_empty + 0.5 * shift * dial.rough_joule[n], dial.rough_joule[n])

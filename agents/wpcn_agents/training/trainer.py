@@ -41,7 +41,7 @@ class Trainer(ABC):
         round_steps: The steps that it takes at a time. Each stage is whole rounds of them.
     """
 
-    def __new__(cls, settings: Settings, *_: Any, **__: Any) -> Self:
+    def __new__(cls, settings: Settings, logs: Path, *_: Any, **__: Any) -> Self:
         return super().__new__(part_of(settings.algorithm, "trainer") if cls is Trainer else cls)
 
     def __init__(self, settings: Settings, logs: Path, round_steps: int) -> None:

@@ -17,13 +17,13 @@ from wpcn_gym.physics.types import Array, Network
 class Master:
     """Maximises θ at first; after `minimise_power`, minimises power at a fixed θ."""
 
-    def __init__(self, net: Network, prices: BasePrices, rates_bps: Array, joint: bool) -> None:
+    def __init__(self, net: Network, rough: BasePrices, rates_bps: Array, joint: bool) -> None:
         self.net, self.joint, self.rates_bps = net, joint, rates_bps
         radio, traffic = net.radio, net.traffic
         nodes, links, streams = radio.nodes, len(radio.tx), len(rates_bps)
         self._unit_bps = float(rates_bps.mean())
-        self._unit_w = float(prices.bit[traffic.source, np.arange(streams)] @ rates_bps)
-        self._node_unit_w = self._unit_w / np.minimum(prices.joule, 1e3 * np.median(prices.joule))
+        self._unit_w = float(rough.bit[traffic.source, np.arange(streams)] @ rates_bps)
+        self._node_unit_w = self._unit_w / np.minimum(rough.joule, 1e3 * np.median(rough.joule))
         self._objective_unit, self.power_cost = 1.0, 0.0
         self._powers_w: list[float] = []
         self.columns: list[Column] = []

@@ -24,7 +24,7 @@ class Samples(NamedTuple):
     chance: Array  # [Q]
     rate_bps: Array  # [L, Q, levels] the mean true rate, given the estimate
     stratum: Array  # [K, L] a Latin hypercube of strata to go with the draws; or empty
-    hinges: Hinges  # a closer fit to a curved harvester; or empty
+    hinges: Hinges = no_hinges()  # a closer fit to a curved harvester; or empty
 
 
 def knowing(net: Network, generous: bool) -> Network:

@@ -38,6 +38,10 @@ class Forecast(NamedTuple):
     chance: Array
 
 
+_NONE = np.zeros(0)
+NO_FORECAST = Forecast(False, _NONE, _NONE, _NONE, _NONE, np.zeros(0, np.float32), _NONE)
+
+
 def new_forecast(net: Network, law: tuple[Array, Array, Array] | None = None) -> Forecast:
     """From a `fitted_law`. With none, what is seen is taken as true."""
     radio, links = net.radio, len(net.radio.tx)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba.core import types
 from numba.extending import overload_attribute
 
@@ -19,9 +20,9 @@ class Tally(NamedTuple):
 
     totals: Array
     sent_bits: Array  # [L, S]
-    stream_bits: Array  # [slots, 3, S] each slot's STREAM_FLOWS, for a ledger
-    node_sums: Array  # [4, N] and the sums of the NODE_FLOWS
-    row: Array  # [1] the next row of `stream_bits`, or -1 to keep neither
+    stream_bits: Array = np.zeros((0, 3, 0))  # [slots, 3, S] each slot's STREAM_FLOWS, for a ledger
+    node_sums: Array = np.zeros((4, 0))  # [4, N] and the sums of the NODE_FLOWS
+    row: Array = np.full(1, -1)  # [1] the next row of `stream_bits`, or -1 to keep neither
 
 
 class Port(NamedTuple):
@@ -49,6 +50,24 @@ class Loop(NamedTuple):
     def own(self) -> Any:
         """The released name of `memory`."""
         return self.memory
+
+
+class Lane(Loop):
+    """Makes a `Loop` from the released names of its fields."""
+
+    def __new__(
+        cls,
+        net: Network,
+        state: State,
+        own: Any,
+        plan: Plan,
+        control: Control,
+        outcome: Outcome,
+        work: Workspace,
+        tally: Tally,
+        port: Port,
+    ) -> Any:
+        return Loop(net, state, own, plan, control, outcome, work, tally, port)
 
 
 @overload_attribute(types.NamedTuple, "own", inline="always")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_baselines.control.focus import Focus, new_focus
-from wpcn_baselines.control.forecast import Forecast, new_forecast, update_forecast
+from wpcn_baselines.control.forecast import NO_FORECAST, Forecast, new_forecast, update_forecast
 from wpcn_gym.physics.harvester import TABLE
 from wpcn_gym.physics.rates import drawn_w, link_rate_bps, rate_bps
 from wpcn_gym.physics.types import Array, Control, Network, Radio, State
@@ -48,9 +48,9 @@ class Plan(NamedTuple):
     trial_w: Array  # [L]
     choice: Array  # [L + 1]
     reached: Array  # [L + 1]
-    forecast: Forecast
-    focus: Focus
-    eagerness: Array  # [L] multiplies what a bit gains by a link
+    forecast: Forecast = NO_FORECAST
+    focus: Focus = new_focus(0, False)
+    eagerness: Array = np.zeros(0)  # [L] multiplies what a bit gains by a link; or empty
 
 
 def new_plan(
@@ -101,7 +101,7 @@ def make_offers(net: Network, state: State, plan: Plan) -> None:
         sender_w, hearing_share = _spare(
             net, state.batteries_j[tx], state.batteries_j[rx], plan.limited
         )
-        trust = plan.forecast.chance[link] * plan.eagerness[link]
+        trust = plan.forecast.chance[link] * plan.eagerness[link] if len(plan.eagerness) else 1.0
         offers.utility[link] = offers.power_w[link] = 0.0
         for s in range(plan.bit_price.shape[1]):
             value = (plan.bit_price[tx, s] - plan.bit_price[rx, s]) * trust

@@ -36,7 +36,7 @@ class Tariff(NamedTuple):
     link_j_per_bit: Array  # [L] at a good fade
     hop_price: Array  # [L, S] scratch
     next_link: Array  # [N, S] the cheapest routes of the last slot
-    listen_j_per_bit: Array  # [L] what the receiver spends, at a good fade
+    listen_j_per_bit: Array = np.zeros(0)  # [L] what the receiver spends on it; or empty
 
 
 class Priced(Baseline):
@@ -190,7 +190,8 @@ def _price_bits(net: Network, queues_bits: Array, tariff: Tariff, plan: Plan) ->
     nodes, streams = price.shape
     for link in range(len(radio.tx)):
         cost = plan.joule_price[radio.tx[link]] * tariff.link_j_per_bit[link]
-        cost += plan.joule_price[radio.rx[link]] * tariff.listen_j_per_bit[link]
+        if len(tariff.listen_j_per_bit):
+            cost += plan.joule_price[radio.rx[link]] * tariff.listen_j_per_bit[link]
         for s in range(streams):
             tariff.hop_price[link, s] = cost + tariff.margin[radio.tx[link], s]
     update_routes(radio, net.traffic.sink, tariff.hop_price, price, tariff.next_link)

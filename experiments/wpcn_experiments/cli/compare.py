@@ -11,12 +11,10 @@ from wpcn_experiments.cli import options
 def compare(
     scenario: options.ScenarioName = "paper",
     overrides: options.Overrides = None,
-    models: options.Models = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(help="Add a baseline, shipped agent, run folder or module:object."),
     ] = None,
-    env: options.Env = None,
     defaults: Annotated[
         bool, typer.Option(help="Show every baseline, and the shipped agents that suit.")
     ] = True,
@@ -32,15 +30,17 @@ def compare(
     slots: Annotated[
         int | None, typer.Option(help="Slots to measure; by default, until each row is known.")
     ] = None,
-    precision: options.Precision = None,
-    deadline: options.Deadline = None,
-    stochastic: options.Stochastic = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,
     workers: options.Workers = None,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
+    models: options.Models = None,
+    env: options.Env = None,
+    precision: options.Precision = None,
+    deadline: options.Deadline = None,
+    stochastic: options.Stochastic = False,
 ) -> None:
     """Compare the bound, the baselines and trained agents: a table, a plot and a report."""
     from wpcn_experiments.comparison import run

@@ -22,12 +22,14 @@ def evaluate(
     overrides: options.Overrides = None,
     v: Annotated[float | None, typer.Option("--v", help="EECW's V.")] = None,
     settings: options.PolicySettings = None,
-    models: options.Models = None,
-    env: options.Env = None,
     slots: options.Slots = None,
     warmup: Annotated[
         int | None, typer.Option(help="Slots to discard; by default, until nothing trends.")
     ] = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+    models: options.Models = None,
+    env: options.Env = None,
     precision: options.Precision = None,
     max_slots: Annotated[
         int | None, typer.Option(help="The most to measure, for a clear verdict or --precision.")
@@ -37,8 +39,6 @@ def evaluate(
     gap: Annotated[
         bool, typer.Option("--gap", help="Also solve the bounds, and give the gap to them.")
     ] = False,
-    seed: options.Seed = 0,
-    as_json: options.AsJson = False,
 ) -> None:
     """One policy's steady-state power, backlog and delay, with 95% intervals."""
     from wpcn_agents.store.description import describe

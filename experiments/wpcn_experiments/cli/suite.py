@@ -17,17 +17,17 @@ Quick = Annotated[bool, typer.Option("--quick", help="Tiny runs, to check it wor
 @app.command()
 def run(
     scenarios: Presets = None,
+    quick: Quick = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    workers: options.Workers = None,
     suite: Suite = "classic",
     policy: Annotated[
         list[str] | None, typer.Option(help="Add a shipped agent, run folder or module:object.")
     ] = None,
     train: Annotated[bool, typer.Option(help="Train the suite's own agents.")] = True,
     models: options.Models = None,
-    quick: Quick = False,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    resume: options.Resume = False,
-    workers: options.Workers = None,
 ) -> None:
     """Train, tune and measure every policy on the suite, with several seeds."""
     from wpcn_experiments.suite.runs import run_suite
@@ -152,11 +152,11 @@ def stress(
     scenario: Annotated[
         str | None, typer.Option(metavar="NAME_OR_FILE", help="By default each agent's own.")
     ] = None,
-    models: options.Models = None,
     slots: Annotated[int, typer.Option(min=100, help="In each run.")] = 1_000_000,
     workers: options.Workers = None,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
+    models: options.Models = None,
 ) -> None:
     """Check that agents recover from empty batteries, a large backlog and a burst."""
     from wpcn_experiments.suite.stress import stress_agents, stress_table

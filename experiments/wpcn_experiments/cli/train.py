@@ -15,17 +15,6 @@ def train(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder.")] = None,
     scenario: options.ScenarioName = "paper",
     overrides: options.Overrides = None,
-    models: options.Models = None,
-    settings_file: Annotated[
-        Path | None, typer.Option("--settings", metavar="FILE", help="Hyperparameters, in TOML.")
-    ] = None,
-    changes: Annotated[
-        list[str] | None,
-        typer.Option("--with", metavar="KEY=VALUE", help="Any hyperparameter. May be repeated."),
-    ] = None,
-    show: Annotated[
-        bool, typer.Option("--show", help="Print every hyperparameter as TOML, and do not train.")
-    ] = False,
     steps: options.Steps = None,
     checkpoints: Annotated[int | None, typer.Option(help="How often to validate and save.")] = None,
     width: Annotated[int | None, typer.Option(help="Of each hidden layer.")] = None,
@@ -40,6 +29,17 @@ def train(
     resume: options.Resume = False,
     seed: Annotated[int | None, typer.Option(help="Of all random numbers; by default 0.")] = None,
     as_json: options.AsJson = False,
+    models: options.Models = None,
+    settings_file: Annotated[
+        Path | None, typer.Option("--settings", metavar="FILE", help="Hyperparameters, in TOML.")
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--with", metavar="KEY=VALUE", help="Any hyperparameter. May be repeated."),
+    ] = None,
+    show: Annotated[
+        bool, typer.Option("--show", help="Print every hyperparameter as TOML, and do not train.")
+    ] = False,
 ) -> None:
     """Train an agent, and save the checkpoint that validates best.
 
