@@ -31,6 +31,7 @@ def test_code_samples_run(page, tmp_path, monkeypatch):
     assert samples
 
 
+@pytest.mark.slow
 def test_the_readme_example_learns(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     _, names = run_samples(PAGES[0])
