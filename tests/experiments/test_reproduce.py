@@ -38,6 +38,7 @@ def verdicts(figure, rows):
     return [claim.verdict for claim in figure.claims(rows, PAPER)]
 
 
+@pytest.mark.slow
 def test_quick_mode_writes_every_figure_with_a_verdict_for_each_claim(tmp_path):
     report = json.loads(run("--out", tmp_path, "--json").stdout)
     assert not report["failed"]
