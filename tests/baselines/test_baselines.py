@@ -82,7 +82,9 @@ def test_on_one_link_without_fading_each_spends_what_the_bits_must_cost(name):
     run.record()
     energy_j, _, _, delivered, _ = run.advance(20_000)
     (spent_j, _), (stored_j, _), *_ = run.ledger.node_sums
-    assert delivered >= 0.98 * 2e6  # EECW delivers more, out of the queue that it starts with.
+    assert delivered >= 0.98 * 2e6
+    if name != "eecw":  # It delivers more, out of the queue that it starts with.
+        assert delivered == pytest.approx(2e6, rel=0.02)
     assert spent_j / delivered == pytest.approx(2.5e-3 / rate_bps, rel=1e-4)
     assert stored_j / energy_j == pytest.approx(20 * model.energy_gain[0, 0], rel=0.02)
 
