@@ -7,7 +7,9 @@ import numpy as np
 import workloads
 from timing import Row, best_seconds, time_ratio
 
-from wpcn_baselines import Predictive, solve_frontier
+from wpcn_baselines import solve_frontier
+from wpcn_baselines.policies.protocol import USUAL_URGENCY
+from wpcn_experiments.evaluation.scoring import backlog_weight
 from wpcn_gym import FIELD_SUITE, load_scenario, register_fading
 from wpcn_gym.layouts import random_geometric
 
@@ -53,7 +55,7 @@ def frontier(repeats: int) -> Iterator[Row]:
     }
     solve_frontier(random_geometric(3, fading_correlation=0.5), 1e-6)  # to load the kernels
     for name, (scenario, most) in cases.items():
-        weight, start = Predictive.guess(scenario, 3e-3)["backlog_weight"], time.perf_counter()
+        weight, start = backlog_weight(scenario, USUAL_URGENCY), time.perf_counter()
         bound = solve_frontier(scenario, weight)
         measured = f"{bound.min_cost_w:.3f} ± {bound.error_w:.4f} W"
         yield Row(
