@@ -12,6 +12,7 @@ import math
 from wpcn_gym.physics.eigen import power, scaled, top_eigenvalue, top_eigenvector
 from wpcn_gym.physics.types import Array, Workspace
 from wpcn_gym.runtime.compiled import inlined, kernel
+from wpcn_gym.runtime.pairs import conjugates, pair, parted
 
 
 @inlined
@@ -78,17 +79,26 @@ def _weigh(path_gain: Array, weight: Array, work: Workspace) -> tuple[int, float
 
 @kernel
 def _node_matrix(channel: Array, antennas: int, count: int, work: Workspace) -> None:
-    for i in range(count):
-        row = channels_of(channel, work.weighted[i], antennas)
-        for j in range(i + 1):
-            other = channels_of(channel, work.weighted[j], antennas)
-            real = imag = 0.0
+    """Two rows by two columns at a time. An odd last row or column is worked out twice."""
+    matrix, amplitude = work.eigen.matrix, work.amplitude
+    for i in range(0, count, 2):
+        k = min(i + 1, count - 1)
+        upper = channels_of(channel, work.weighted[i], antennas)
+        lower = channels_of(channel, work.weighted[k], antennas)
+        for j in range(0, i + 1, 2):
+            n = min(j + 1, count - 1)
+            left = channels_of(channel, work.weighted[j], antennas)
+            right = channels_of(channel, work.weighted[n], antennas)
+            straight = crossed = pair(0j, 0j)
             for m in range(antennas):
-                a, b = complex(row[m]) + 0j, complex(other[m]) + 0j
-                real += a.real * b.real + a.imag * b.imag
-                imag += a.imag * b.real - a.real * b.imag
-            scale = work.amplitude[i] * work.amplitude[j]
-            work.eigen.matrix[i, j] = complex(real * scale, imag * scale)
+                rows, columns = pair(upper[m], lower[m]), conjugates(pair(left[m], right[m]))
+                first, second = parted(columns)
+                straight, crossed = straight + rows * columns, crossed + rows * pair(second, first)
+            (ij, kn), (i_n, kj) = parted(straight), parted(crossed)
+            matrix[i, j] = scaled(ij, amplitude[i] * amplitude[j])
+            matrix[i, n] = scaled(i_n, amplitude[i] * amplitude[n])
+            matrix[k, j] = scaled(kj, amplitude[k] * amplitude[j])
+            matrix[k, n] = scaled(kn, amplitude[k] * amplitude[n])
 
 
 @kernel
@@ -106,8 +116,12 @@ def _antenna_matrix(channel: Array, antennas: int, count: int, work: Workspace) 
                 rows[i - first, m] = scaled(row[m], work.amplitude[i])
         for m in range(antennas):
             here = rows[0, m], rows[1, m], rows[2, m], rows[3, m]
-            for k in range(m + 1):
-                total = matrix[m, k]
+            for half in range((m + 1) >> 1):
+                k = 2 * half
+                totals = pair(matrix[m, k], matrix[m, k + 1])
                 for i in range(4):
-                    total += here[i] * rows[i, k].conjugate()
-                matrix[m, k] = total
+                    others = conjugates(pair(rows[i, k], rows[i, k + 1]))
+                    totals = totals + pair(here[i], here[i]) * others
+                matrix[m, k], matrix[m, k + 1] = parted(totals)
+            for i in range(0 if m & 1 else 4):
+                matrix[m, m] += here[i] * here[i].conjugate()

@@ -141,24 +141,37 @@ def _scatter(mean: Array, amplitude: Array, cap: float, start: np.uint64, out: A
     """out = mean + amplitude·CN(0, 1), with its power clipped at `cap`."""
     for i in range(len(out)):
         real, imag = noise.complex_normal(noise.word(start, np.uint64(i)))
-        out[i] = _clipped(mean[i], amplitude[i], real, imag, cap)
+        out[i] = _shifted(mean[i], amplitude[i], real, imag)
+    _clip(cap, out)
 
 
 @kernel
 def _combine(mean: Array, amplitude: Array, scatter: Array, cap: float, out: Array) -> None:
     for i in range(len(out)):
-        out[i] = _clipped(mean[i], amplitude[i], scatter[i].real, scatter[i].imag, cap)
+        out[i] = _shifted(mean[i], amplitude[i], scatter[i].real, scatter[i].imag)
+    _clip(cap, out)
 
 
 @kernel
-def _clipped(
-    mean: np.complex64, amplitude: np.float32, real: np.float32, imag: np.float32, cap: float
+def _shifted(
+    mean: np.complex64, amplitude: np.float32, real: np.float32, imag: np.float32
 ) -> complex:
+    return complex(mean.real + amplitude * real, mean.imag + amplitude * imag)
+
+
+@kernel
+def _clip(cap: float, channel: Array) -> None:
+    """Few entries pass the cap, so a first pass only looks for one."""
     limit = np.float32(cap * (1 - 1e-6))  # rounding must not carry a clipped entry over the cap
-    real, imag = mean.real + amplitude * real, mean.imag + amplitude * imag
-    power = real * real + imag * imag
-    shrink = np.sqrt(limit / power) if power > limit else np.float32(1)
-    return complex(real * shrink, imag * shrink)
+    over = False
+    for i in range(len(channel)):
+        over |= channel[i].real * channel[i].real + channel[i].imag * channel[i].imag > limit
+    for i in range(len(channel) if over else 0):
+        real, imag = channel[i].real, channel[i].imag
+        power = real * real + imag * imag
+        if power > limit:
+            shrink = np.sqrt(limit / power)
+            channel[i] = complex(real * shrink, imag * shrink)
 
 
 @kernel

@@ -95,14 +95,18 @@ def make_offers(net: Network, state: State, plan: Plan) -> None:
         update_forecast(radio, state.data_gain, plan.forecast)
     gain = planned_gain(state, plan)
     for link in range(len(radio.tx)):
-        tx, rx = radio.tx[link], radio.rx[link]
+        tx, rx, waiting = radio.tx[link], radio.rx[link], not plan.limited
+        offers.utility[link] = offers.power_w[link] = 0.0
+        for s in range(plan.bit_price.shape[1]):
+            waiting |= state.queues_bits[tx, s] > 0
+        if not waiting:  # In a large network, most links have nothing to send.
+            continue
         snr_per_w, cost = radio.snr_per_w[link] * gain[link], plan.joule_price[tx]
         listening_cost = plan.joule_price[rx] * radio.receive_circuit_w
         sender_w, hearing_share = _spare(
             net, state.batteries_j[tx], state.batteries_j[rx], plan.limited
         )
         trust = plan.forecast.chance[link] * plan.eagerness[link] if len(plan.eagerness) else 1.0
-        offers.utility[link] = offers.power_w[link] = 0.0
         for s in range(plan.bit_price.shape[1]):
             value = (plan.bit_price[tx, s] - plan.bit_price[rx, s]) * trust
             most_bps = state.queues_bits[tx, s] / net.slot_s if plan.limited else np.inf
