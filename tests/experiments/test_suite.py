@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy.stats import norm, trim_mean
 
 from wpcn_baselines import Tunable, solve_bound
+from wpcn_baselines.policies.search import pattern_search
 from wpcn_experiments.comparison.bounds import standing
 from wpcn_experiments.comparison.lineup import STORED_RESULTS
 from wpcn_experiments.comparison.results import read_comparison
 from wpcn_experiments.comparison.rows import Entry, measuring_job
-from wpcn_experiments.comparison.tuning import _pattern_search
 from wpcn_experiments.suite.runs import missing_seeds
 from wpcn_experiments.suite.statistics import (
     FIGURES,
@@ -138,7 +138,7 @@ def test_the_search_finds_the_bottom_of_a_bowl():
     def cost(settings):
         return math.log(settings["a"] / 20) ** 2 + math.log(settings["b"] / 0.3) ** 2
 
-    best, _ = _pattern_search(cost, {"a": 1.0, "b": 1.0}, 40, dict.fromkeys("ab", Tunable()))
+    best, _ = pattern_search(cost, {"a": 1.0, "b": 1.0}, 40, dict.fromkeys("ab", Tunable()))
     assert best == pytest.approx({"a": 20, "b": 0.3}, rel=0.05)
 
 

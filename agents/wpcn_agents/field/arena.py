@@ -1,7 +1,9 @@
-"""Two sets of weights, played from one state on the same channels and arrivals.
+"""The two ways in which weights are tried: in short contests, and in whole runs.
 
-The difference of their costs is far less noisy than either. What each leaves in the batteries and
-queues is settled at the prices in force, so that short trials do not reward running them down.
+In a contest, two sets play from one state on the same channels and arrivals. The difference of
+their costs is far less noisy than either. What each leaves in the batteries and queues is settled
+at the prices in force, so that short trials do not reward running them down. A contest is too short
+to show what a battery's size is worth, or what it costs to fill. Only a whole run shows that.
 """
 
 from collections.abc import Mapping
@@ -12,13 +14,10 @@ import numpy as np
 from wpcn_agents.field.agent import FieldAgent
 from wpcn_agents.training.settings import DROP_PENALTY
 from wpcn_baselines import Priced
-from wpcn_baselines.prediction.outlook import BATTERY, RESERVE
 from wpcn_gym import Scenario
-from wpcn_gym.network.sites import HORIZON_SLOTS
 from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array
 
-# A reserve is paid for once in so many slots; otherwise an endless one would always look best.
-RESERVE_LIFE_SLOTS = 1_000_000
+DRAIN_PREMIUM = 1.5  # on the joules that a whole run takes from a battery and does not put back
 
 
 class _Trial(NamedTuple):
@@ -38,25 +37,35 @@ class Arena:
         self._weight = FieldAgent.guess(scenario, urgency)["backlog_weight"]
         self._drop_price = DROP_PENALTY * Priced(scenario).delivery_price
         self._run = FieldAgent(scenario, weights, self._weight).rollout(seed)
-        self._life = RESERVE_LIFE_SLOTS if scenario.network_generator is None else HORIZON_SLOTS
 
     def settle(self, slots: int) -> None:
         """Play on under the last weights."""
         self._run.advance(slots)
 
+    def whole_run_j(self, slots: int) -> float:
+        """The cost of a run. On a new site all of it counts, and elsewhere not its first fifth."""
+        if self._run.policy.told_statistics:
+            self.settle(slots // 5)
+            slots -= slots // 5
+        trial = self._trial(slots)
+        drained_j = np.maximum(trial.drained_j, 0.0)
+        owed_j = DRAIN_PREMIUM * trial.joule_price @ drained_j
+        return float(trial.paid_j + owed_j + np.vdot(trial.bit_price, trial.added_bits))
+
     def contest(self, first: Mapping[str, Array], second: Mapping[str, Array], slots: int) -> float:
         """How much more the `first` costs, as a share of the mean of the two."""
         rewind = self._run.bookmark()
-        trials = [self._trial(first, slots)]
+        self._load(first)
+        trials = [self._trial(slots)]
         rewind()
-        trials.append(self._trial(second, slots))
+        self._load(second)
+        trials.append(self._trial(slots))
         joule = np.mean([trial.joule_price for trial in trials], axis=0)
         bit = np.mean([trial.bit_price for trial in trials], axis=0)
         a, b = (t.paid_j + joule @ t.drained_j + np.vdot(bit, t.added_bits) for t in trials)
         return float(2 * (a - b) / max(abs(a) + abs(b), 1e-300))
 
-    def _trial(self, weights: Mapping[str, Array], slots: int) -> _Trial:
-        self._load(weights)
+    def _trial(self, slots: int) -> _Trial:
         run, plan = self._run, self._run.loop.plan
         held_j, queued_bits, totals = run.batteries_j, run.queues_bits, run.advance(slots)
         paid_j = (
@@ -65,33 +74,15 @@ class Arena:
         dials = run.loop.memory.outlook.dials
         return _Trial(
             paid_j,
-            held_j * (1 + slots / self._life) - run.batteries_j,
+            held_j - run.batteries_j,
             run.queues_bits - queued_bits,
             plan.joule_price / dials.joule * dials.beam,
             np.where(np.isfinite(plan.bit_price), plan.bit_price, 0.0),
         )
 
     def _load(self, weights: Mapping[str, Array]) -> None:
-        """Put weights in force. Each battery moves to the level at which its price is as before."""
-        loop = self._run.loop
+        memory = self._run.loop.memory
         for name in ("links", "nodes"):
-            layers = getattr(loop.memory, name)
+            layers = getattr(memory, name)
             layers.first[:], layers.second[:] = weights[f"{name}.first"], weights[f"{name}.second"]
-        outlook, batteries_j = loop.memory.outlook, loop.state.batteries_j
-        beam_j = (
-            loop.net.charger.power_w
-            * loop.net.slot_s
-            * outlook.energy_gain
-            / outlook.facts.base_joule
-        )
-
-        def scale_j(settings: Array) -> Array:
-            return np.minimum(
-                settings[BATTERY] * beam_j, loop.net.storage.battery_j / (settings[RESERVE] + 1)
-            )
-
-        old, new = outlook.settings.copy(), self._run.policy.settings_at(weights)
-        fullness = batteries_j / scale_j(old)
-        fullness += (new[RESERVE] - old[RESERVE]) * np.minimum(10 * fullness, 1.0)
-        batteries_j[:] = np.clip(fullness * scale_j(new), 0.0, loop.net.storage.battery_j)
-        outlook.settings[:] = new
+        memory.outlook.settings[:] = self._run.policy.settings_at(weights)

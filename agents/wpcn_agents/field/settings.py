@@ -10,7 +10,8 @@ class FieldSettings(Settings):
     checkpoints: int = changed(Settings, "checkpoints", 1)
     urgency: float = setting(3e-3, "The price of backlog that it trains for.", *URGENCY_RANGE)
     network: bool = setting(True, "Off, it only tunes `predictive`: the agent's fair opponent.")
-    width: int = setting(4, "The hidden units of each network.", 0, 256)
+    width: int = setting(0, "The hidden units of each network, beside its linear path.", 0, 256)
+    head_start: float = setting(0.5, "The share of the run that tunes only the settings.", 0, 1)
     pairs: int = setting(12, "The contests between two updates, each in a run of its own.", 1, 1024)
     trial_slots: int = setting(1000, "What each side of a contest plays.", 1, 10**6)
     sigma: float = setting(

@@ -1,7 +1,8 @@
 """Training the field agent by evolution strategies (Salimans et al., arXiv:1703.03864).
 
-Each contest moves one part of the weights each way at random, and the weights then step towards
-the winners. `predictive`'s settings have the first quarter of the run to themselves.
+First a few whole runs set the size of the batteries. Then each contest moves one part of the other
+weights each way at random, and the weights step towards the winners. `predictive`'s settings have
+the first contests to themselves.
 """
 
 from collections.abc import Callable
@@ -15,12 +16,16 @@ from wpcn_agents.field.curriculum import generated_scenario
 from wpcn_agents.field.network import OUTPUTS, layer_shapes
 from wpcn_agents.field.settings import FieldSettings
 from wpcn_agents.training.trainer import Trainer, Trial, Weights
+from wpcn_baselines.policies.protocol import Settings, Tunable
+from wpcn_baselines.policies.search import pattern_search
 from wpcn_baselines.prediction.outlook import SETTINGS
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import Array
 
 # The part that each contest moves, in turn, once the networks take part.
 TURNS = ("links", "links", "nodes", "links", "settings", "links")
+SLOW = {"battery_slots": Tunable(3.0), "reserve": Tunable(2.5)}  # set by whole runs
+WHOLE_RUNS, WHOLE_RUN_SHARE = 8, 1 / 30  # how many, and each one's share of the steps
 SETTLING_TRIALS = 3  # that a new run plays before its first contest
 FIRST_SEED = 2**43  # Runs that train have seeds from here up, apart from those that report.
 
@@ -44,13 +49,19 @@ class FieldTrainer(Trainer):
 
     def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
         settings, rng = self.settings, np.random.default_rng(self.stage_seed(stage))
+        whole = 0 if settings.generated else int(WHOLE_RUN_SHARE * self.steps)
+        if whole and stage == 0:
+            self._size_batteries(whole, _run_seed(rng))
         count = max(settings.pairs, len(self._scenarios))
         arenas = [self._arena(self._scenarios[i % len(self._scenarios)], rng) for i in range(count)]
         usual: dict[tuple[int, str], float] = {}  # the size of a result, by scenario and part
         for done in range(self.marks[stage], self.marks[stage + 1], self._round):
+            if done < WHOLE_RUNS * whole:
+                on_step(done + self._round)
+                continue
             if settings.scenario.network_generator is not None and not settings.generated:
                 arenas[int(rng.integers(count))] = self._arena(settings.scenario, rng)
-            learning = settings.network and done >= self.steps / 4
+            learning = settings.network and done >= settings.head_start * self.steps
             step = {name: np.zeros(array.shape) for name, array in self._weights.items()}
             for turn, i in enumerate(rng.permutation(count)[: settings.pairs].tolist()):
                 part = TURNS[turn % len(TURNS)] if learning else "settings"
@@ -79,15 +90,26 @@ class FieldTrainer(Trainer):
         slots = (self.settings.validation_slots or min(80_000, self.steps)) // len(scenarios)
         return [Trial(scenario, self.settings.urgency, slots, 1, {}) for scenario in scenarios]
 
+    def _size_batteries(self, slots: int, seed: int) -> None:
+        def apply(factors: Settings) -> dict[str, Array]:
+            for name, factor in factors.items():
+                self._weights["settings"][SETTINGS.index(name)] = np.log(factor)
+            return self._weights
+
+        def cost_j(factors: Settings) -> float:
+            scenario, urgency = self.settings.scenario, self.settings.urgency
+            return Arena(scenario, urgency, apply(factors), seed).whole_run_j(slots)
+
+        apply(pattern_search(cost_j, dict.fromkeys(SLOW, 1.0), WHOLE_RUNS, SLOW)[0])
+
     def _arena(self, scenario: Scenario, rng: np.random.Generator) -> Arena:
-        arena = Arena(
-            scenario, self.settings.urgency, self._weights, int(rng.integers(FIRST_SEED, 2**62))
-        )
+        arena = Arena(scenario, self.settings.urgency, self._weights, _run_seed(rng))
         arena.settle(SETTLING_TRIALS * self.settings.trial_slots)
         return arena
 
     def _move(self, part: str, rng: np.random.Generator) -> dict[str, Array]:
-        spread = self.settings.sigma * (3 if part == "settings" else 1)
+        fast = np.array([name not in SLOW for name in SETTINGS])
+        spread = self.settings.sigma * (3.0 * fast if part == "settings" else np.ones(1))
         moved = (name for name in self._weights if name.startswith(part))
         return {name: rng.normal(0, spread, self._weights[name].shape) for name in moved}
 
@@ -102,3 +124,7 @@ class FieldTrainer(Trainer):
             array += rate * step[name] * (1.0 if name == "settings" else 0.6)
             if name != "settings":
                 array[:, :OUTPUTS] *= 1 - pace * settings.weight_decay
+
+
+def _run_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(FIRST_SEED, 2**62))

@@ -99,7 +99,8 @@ class Predictive(Baseline):
             reserve,
             caution,
         )
-        usual = usual_settings(self.scenario, self.told_statistics)
+        on_sites = self.scenario.network_generator is not None or not self.told_statistics
+        usual = usual_settings(self.scenario, not on_sites)
         self.settings = {
             name: check_number(name, usual[name] if value is None else value, 1e-9, 1e12)
             for name, value in zip(SETTINGS, given, strict=True)

@@ -28,6 +28,9 @@ def run(
     ] = None,
     train: Annotated[bool, typer.Option(help="Train the suite's own agents.")] = True,
     models: options.Models = None,
+    only: Annotated[
+        list[str] | None, typer.Option(help="Run just this policy; keep the other shipped rows.")
+    ] = None,
 ) -> None:
     """Train, tune and measure every policy on the suite, with several seeds."""
     from wpcn_experiments.suite.runs import run_suite
@@ -45,6 +48,7 @@ def run(
             suite=suite,
             policies=policy or (),
             train=train,
+            only=only or (),
         )
     for failure in failures:
         options.note(f"{failure['label']} failed: {failure['error']}")
@@ -119,6 +123,13 @@ def duel(
     ablate: Annotated[
         bool, typer.Option(help="Measure the first agent without each input.")
     ] = False,
+    policy: Annotated[
+        list[str] | None, typer.Option(help="Add a shipped agent, run folder or module:object.")
+    ] = None,
+    keep: Annotated[
+        bool,
+        typer.Option("--keep", help="Take the opponents and other rows from the shipped duel."),
+    ] = False,
     slots: Annotated[int | None, typer.Option(help="Shorter runs, to check it works.")] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -126,7 +137,8 @@ def duel(
     workers: options.Workers = None,
 ) -> None:
     """Train the field agent, and compare it with opponents that are tuned for as long."""
-    from wpcn_experiments.suite.duel import duel_table, run_duel
+    from wpcn_experiments.suite.duel import run_duel
+    from wpcn_experiments.suite.duel_results import ablation_table, duel_table
 
     folder = options.results_path(out, "duel", resume)
     with options.resumable(folder):
@@ -137,12 +149,16 @@ def duel(
             steps=steps,
             agents=agents,
             ablate=ablate,
+            policies=policy or (),
+            keep=keep,
             slots=slots,
             workers=workers,
             overwrite=overwrite,
             resume=resume,
         )
     options.print_table(duel_table(result))
+    if ablated := ablation_table(result):
+        options.print_table(ablated)
     options.note(f"Every run's figures are in {folder / 'duel.json'}")
 
 

@@ -1,10 +1,11 @@
 """Tuning a policy's settings for a scenario and a backlog weight, on seeds of its own."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from wpcn_baselines.policies.protocol import Settings, Tunable
+from wpcn_baselines.policies.protocol import Settings
+from wpcn_baselines.policies.search import pattern_search
 from wpcn_experiments.comparison.named_policies import (
     declared,
     files_digest,
@@ -96,7 +97,7 @@ class _Tuner:
             return scores[repr(settings)]["cost_w"]
 
         start = {key: guess[key] * self._moved.get(key, 1.0) for key in rules}
-        found, _ = _pattern_search(cost, start, self._trials, rules)
+        found, _ = pattern_search(cost, start, self._trials, rules)
         # A short trial can mistake a slow drift for a saving. Then go back towards the guess.
         retreats = [
             {
@@ -146,29 +147,3 @@ def _distinct(points: list[dict[str, Any]]) -> int:
         if bits > DISTINCT * last:
             count, last = count + 1, bits
     return count
-
-
-def _pattern_search(
-    cost: Callable[[Settings], float], start: Settings, trials: int, rules: Mapping[str, Tunable]
-) -> tuple[Settings, float]:
-    """Scale one setting at a time. A step that helps is repeated; else it turns, then shrinks."""
-    best = {key: rules[key].fit(value) for key, value in start.items()}
-    seen = {tuple(best.values()): cost(best)}
-    lowest = min(seen.values())
-    factors = {key: rules[key].step for key in best}
-    for _ in range(trials):
-        for key in best:
-            for _turn in range(2):
-                helped = False
-                while len(seen) < trials:
-                    trial = best | {key: rules[key].fit(best[key] * factors[key])}
-                    if (point := tuple(trial.values())) not in seen:
-                        seen[point] = cost(trial)
-                    if seen[point] >= lowest:
-                        break
-                    best, lowest, helped = trial, seen[point], True
-                if helped:
-                    break
-                factors[key] = 1 / factors[key]
-            factors[key] **= 0.5
-    return best, lowest

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wpcn_baselines import BASELINES
-from wpcn_experiments.comparison.bounds import bound_job
-from wpcn_experiments.comparison.lineup import entries_for
+from wpcn_experiments.comparison.bounds import bound_job, standing
+from wpcn_experiments.comparison.lineup import entries_for, stored_result
 from wpcn_experiments.comparison.named_policies import declared
 from wpcn_experiments.comparison.results import Comparison, gather, write_comparison
 from wpcn_experiments.comparison.rows import Entry, measuring_job, training_job
@@ -17,8 +17,10 @@ from wpcn_experiments.jobs.runner import STORE, Job, JobResult, claim_store, run
 from wpcn_experiments.suite.presets import FIRST_SEED, chosen_presets
 from wpcn_experiments.suite.statistics import duels
 from wpcn_gym import FIELD_SUITE, SUITE, load_scenario
+from wpcn_gym.runtime.errors import choose
 
 NEAR = 1.03  # a baseline whose tuned cost is within this of the best gets every seed
+AGENTS = "structured", "graph", "ppo", "sac"  # that the suite trains
 GRAPH = {"generated": 16}
 
 Planned = list[tuple[dict[str, Any], Job]]  # each run, with the keys that its row gets
@@ -46,6 +48,7 @@ def run_suite(
     suite: str = "classic",
     policies: Sequence[str] = (),
     train: bool = True,
+    only: Sequence[str] = (),
 ) -> list[dict[str, str]]:
     """Write a result file for each scenario in `out/results`; return the jobs that failed.
 
@@ -53,8 +56,11 @@ def run_suite(
         names: Presets of either suite; by default all of `suite`.
         policies: More policies to tune and measure beside the baselines, on every seed.
         train: Whether to train the suite's own agents.
+        only: Run just these policies, and keep the shipped result's rows for the others.
     """
-    presets = [_Preset(name, quick, policies, train) for name in chosen_presets(suite, names)]
+    own = [*BASELINES, *AGENTS, *policies]
+    only = [choose("policy of the suite", each, own) for each in only]
+    presets = [_Preset(name, quick, policies, train, only) for name in chosen_presets(suite, names)]
     for preset in presets:
         for policy in policies:
             entries_for(policy, load_scenario(preset.name), (), ())
@@ -84,18 +90,19 @@ class _Preset:
     quick: bool
     added: Sequence[str]
     train: bool
+    only: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.scenario = load_scenario(self.name)
         settling = [name for name, kind in BASELINES.items() if kind.effort.settling]
-        self.policies = list(dict.fromkeys([*settling, *self.added]))
+        self.policies = list(filter(self._runs, dict.fromkeys([*settling, *self.added])))
         self.seeds = range(2 if self.quick else 5 if self.name in (SUITE[0], *FIELD_SUITE) else 3)
 
     def run(self, folder: Path, workers: int | None, resume: bool) -> Comparison:
         name, scenario = self.name, self.scenario
         running: dict[str, Any] = {"store": folder / STORE, "workers": workers}
         tunable = [each for each in self.policies if declared(each).tunable]
-        trainings = self._trainings()
+        trainings = [each for each in self._trainings() if self._runs(each.label)]
         first = [tuning_job(each, scenario, CURVE_URGENCIES, self.quick) for each in tunable]
         first += [_training_job(each, folder, resume) for each in trainings]
         bound, *prepared = run_jobs(
@@ -112,14 +119,26 @@ class _Preset:
             "drop_price": drop_price(scenario),
         }
         rows: list[tuple[dict[str, Any], JobResult]] = []
-        while planned:
+        kept = self._kept_rows(bound)
+        while True:
             jobs = [job for _, job in planned]
             measured = run_jobs(jobs, description=f"{name}: measuring", **running)
             rows += [(keys, each) for (keys, _), each in zip(planned, measured, strict=True)]
             result = gather(name, scenario, FIRST_SEED, bound, rows, prepared) | prices
+            result["rows"] = kept + result["rows"]
             seeds = [FIRST_SEED + i for i in self.seeds]
             planned = [({}, job) for job in missing_seeds(result, [r.job for _, r in rows], seeds)]
-        return result
+            if not planned:
+                return result
+
+    def _runs(self, policy: str) -> bool:
+        return not self.only or policy in self.only
+
+    def _kept_rows(self, bound: JobResult) -> list[dict[str, Any]]:
+        """The shipped rows of the policies that are not run, each set against this bound."""
+        stored = stored_result(self.scenario) if bound.value else None
+        rows = [row for row in stored["rows"] if not self._runs(row["policy"])] if stored else []
+        return [row | standing(row, bound.value or {}, self.scenario) for row in rows]
 
     def _trainings(self) -> list[Training]:
         planned = [Training("structured", self.name, i, {}) for i in self.seeds if self.train]
@@ -138,7 +157,8 @@ class _Preset:
         near = [
             entry
             for entry, own in points
-            if all(
+            if own["urgency"] in CURVE_URGENCIES
+            and all(
                 own["cost_w"] <= NEAR * p["cost_w"]
                 for _, p in points
                 if p["urgency"] == own["urgency"]
