@@ -1,33 +1,63 @@
-"""Print the table of docs/field-results.md: untuned baselines against the frontier bound."""
+"""Print what each field preset's gap is made of. See docs/field-results.md.
 
-from wpcn_baselines import BASELINES, make_baseline, solve_frontier
-from wpcn_baselines.policies.protocol import USUAL_URGENCY
-from wpcn_experiments.evaluation.scoring import backlog_weight
+The features that loosen a bound are taken out of the scenario one after another. After each, the
+bound is solved and `predictive` is measured again, both at the preset's own backlog weight.
+"""
+
+from typing import Any
+
+from wpcn_baselines import Predictive, solve_frontier
+from wpcn_experiments import evaluate
+from wpcn_experiments.evaluation.scoring import cost_w, drop_price
 from wpcn_experiments.reports.tables import to_markdown
-from wpcn_experiments.suite.duel import duel_row
-from wpcn_gym import FIELD_SUITE, load_scenario
+from wpcn_experiments.suite.duel_results import read_duel
+from wpcn_experiments.suite.presets import FIRST_SEED
+from wpcn_gym import Scenario, load_scenario
+
+_FRESH = {"memory in the fading": {"fading_correlation": 0.0}}
+REMOVED: dict[str, dict[str, dict[str, Any]]] = {
+    "slow-fading": _FRESH,
+    "stale-csi": {"the delay": {"csi_delay_slots": 0}} | _FRESH,
+    "blockage": {"blockage": {"blockage_db": 0.0}},
+    "real-hardware": {
+        "sleep power": {"sleep_w": 0.0},
+        "leaks and the batteries' limit": {"battery_leak_per_s": 0.0, "battery_j": None},
+        "the harvester's curve": {
+            "harvester": "linear",
+            "harvester_curve": None,
+            "harvest_efficiency": 0.55,
+        },
+    },
+    "shifting-traffic": {"bursts": {"arrivals": "uniform", "buffer_bits": None}},
+    "unknown-site": _FRESH,
+}
 
 
-def line(preset: str, policy: str) -> dict[str, str]:
-    """One policy on one preset, with the settings that it guesses."""
-    scenario = load_scenario(preset)
-    least_w = solve_frontier(scenario, backlog_weight(scenario, USUAL_URGENCY)).min_cost_w
+def gap(scenario: Scenario, tuned: dict[str, float]) -> float:
+    """Of the better of two: `predictive` as tuned for the preset, and untuned."""
+    weight, costs_w = tuned["backlog_weight"], []
+    lengths: dict[str, Any] = {"slots": 200_000, "max_slots": 600_000, "precision": 0.003}
+    for settings in (tuned, {"backlog_weight": weight}):
+        options = lengths if scenario.network_generator is None else {}
+        row = evaluate(Predictive(scenario, **settings), seed=FIRST_SEED, **options).to_dict()
+        costs_w += [cost_w(row, scenario, weight, drop_price(scenario))] * row["steady"]
+    least_w = solve_frontier(scenario, weight).min_cost_w
     assert least_w is not None
-    settings = BASELINES[policy].guess(scenario, USUAL_URGENCY)
-    row = duel_row(policy, make_baseline(policy, scenario, **settings), seed=0)
-    figures = {
-        "power (W)": f"{row['power_w']:.3f}",
-        "backlog (bits)": f"{row['backlog_bits']:,.0f}",
-        "cost (W)": f"{row['cost_w']:.3f}",
-        "gap": f"{row['cost_w'] / least_w - 1:.1%}",
-    }
-    return (
-        {"preset": preset, "bound (W)": f"{least_w:.3f}", "policy": policy}
-        | {"delivered": f"{row['delivered_fraction']:.1%}"}
-        | (figures if row["steady"] else dict.fromkeys(figures, "not steady"))
-    )
+    return min(costs_w) / least_w - 1
+
+
+def main() -> None:
+    """One line for each feature that is removed."""
+    lines = []
+    for preset in read_duel()["presets"]:
+        name, scenario = preset["name"], load_scenario(preset["name"])
+        for i, (feature, keys) in enumerate(REMOVED[name].items()):
+            scenario = scenario.replace(**keys)
+            left = gap(scenario, preset["settings"]["predictive"])
+            without = f"and {feature}" if i else feature
+            lines.append({"preset": "" if i else name, "without": without, "gap": f"{left:.1%}"})
+    print(to_markdown(lines))
 
 
 if __name__ == "__main__":
-    lines = [line(preset, policy) for preset in FIELD_SUITE for policy in ("predictive", "priced")]
-    print(to_markdown(lines))
+    main()

@@ -12,6 +12,7 @@ from speed import FIRST_STEP
 from timing import Row, Workload, best_seconds, time_ratio
 
 EARLIER = "WPCN_EARLIER"  # the variable that names the folder in which that release is installed
+SITES = "WPCN_SITES"  # scenario files for `compare`, parted as in PATH
 _STEPPER = """
 import sys, workloads
 burst = workloads.vector_env(40)
@@ -47,7 +48,7 @@ def _stepper(variables: dict[str, str]) -> Workload:
 def step(repeats: int) -> Iterator[Row]:
     """The vector env on `paper`."""
     now, before = best_seconds(map(_stepper, _sides()), repeats)
-    yield time_ratio("Vector env: time over the earlier release's", now, before, most=1.05)
+    yield time_ratio("Vector env: time over the earlier release's", now, before, most=0.5)
 
 
 def cold(repeats: int) -> Iterator[Row]:
@@ -72,3 +73,22 @@ def cold(repeats: int) -> Iterator[Row]:
             now,
             most=10,
         )
+
+
+def compare(repeats: int) -> Iterator[Row]:
+    """`wpcn compare` with its defaults, once on each side, with the kernels cached."""
+
+    def seconds(variables: dict[str, str], *flags: str) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            command = [sys.executable, "-m", "wpcn_experiments.cli", "compare", *flags]
+            subprocess.run(command, env=variables, cwd=folder, capture_output=True, check=True)
+            return time.perf_counter() - start
+
+    for side in _sides():
+        seconds(side, "--slots", "200")
+    files = filter(None, os.environ.get(SITES, "").split(os.pathsep))
+    for scenario in ["paper", *map(os.path.abspath, files)]:
+        now, before = (seconds(side, "--scenario", scenario) for side in _sides())
+        title = f"`wpcn compare` on {Path(scenario).stem}: time over the earlier release's"
+        yield Row(title, f"{now:.0f} s / {before:.0f} s", now / before, most=0.5)

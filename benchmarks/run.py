@@ -22,6 +22,7 @@ GROUPS = {
     "ppo": "training",
     "step": "release",
     "cold": "release",
+    "compare": "release",
 }
 USUAL = [name for name, module in GROUPS.items() if module != "release"]  # That needs an install.
 

@@ -9,7 +9,8 @@ from wpcn_agents.field.agent import FieldAgent
 from wpcn_agents.field.arena import Arena
 from wpcn_agents.field.network import layer_shapes
 from wpcn_baselines import Predictive
-from wpcn_baselines.prediction.outlook import PATIENCE
+from wpcn_baselines.prediction.outlook import BATTERY, PATIENCE
+from wpcn_gym import load_scenario
 
 SLOW = SMALL.replace(**EXTENSIONS["slow fading"])
 
@@ -43,3 +44,27 @@ def test_a_contest_is_a_draw_between_equals_and_is_lost_by_never_waiting():
     arena.settle(2000)
     assert arena.contest(weights(0.1), weights(0.1), 700) == pytest.approx(0, abs=1e-9)
     assert arena.contest(hasty, weights(), 5000) > 0.1
+
+
+def test_a_setback_marks_exactly_the_packets_that_failed():
+    run = FieldAgent(SMALL.replace(**EXTENSIONS["stale csi"]), weights(), 1e-6).rollout()
+    loop, marked, failed = run.loop, [], []
+    for _ in range(3000):
+        run.advance(1)
+        marked.append(loop.memory.feedback.setback == 1)
+        on_air = (loop.control.link_power_w > 0) & (loop.control.energy_share < 1)
+        failed.append(on_air & (loop.outcome.sent_bits == 0))
+    assert np.sum(failed) > 10
+    assert np.array_equal(marked[1:], failed[:-1])
+
+
+def test_a_whole_run_shows_what_a_small_battery_costs_under_bursts():
+    small, bursty = weights(), load_scenario("shifting-traffic")
+    small["settings"][BATTERY] = np.log(0.03)
+    costs_j = [Arena(bursty, 3e-3, each, 0).whole_run_j(30_000) for each in (small, weights())]
+    assert costs_j[0] > 1.1 * costs_j[1]
+
+
+def test_the_settings_that_it_reports_are_those_that_its_sites_get():
+    agent = FieldAgent(load_scenario("unknown-site"), weights(0.3), 1e-6)
+    assert agent.rollout().policy.settings == agent.settings

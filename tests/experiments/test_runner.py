@@ -169,6 +169,17 @@ def test_a_slow_start_is_left_out_of_the_time_left(monkeypatch, capsys):
     ]
 
 
+def test_each_workers_first_job_is_left_out_of_the_time_left(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(progress.Bar, "elapsed_s", property(lambda bar: clock[0]))
+    bar = progress.Bar(23, lambda bar: None)
+    bar.starting, said = 2, []
+    for clock[0] in (100.0, 101.0, 104.0):
+        bar.advance()
+        said.append(bar.status)
+    assert said == ["1/23", "2/23", "3/23, about 0:01:00 left"]
+
+
 def test_compiling_is_left_out_of_the_time_left(monkeypatch, capsys):
     """Of the first 50 s, 40 go on compiling, here or in the jobs; so each unit takes 10 s."""
     clock = {"elapsed": 0.0, "compiling": 0.0}

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from wpcn_agents.field.feedback import new_feedback, take_feedback
 from wpcn_agents.field.network import (
     GROUPS,
     LINK_FEATURES,
@@ -18,7 +19,7 @@ from wpcn_baselines import Predictive
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY
 from wpcn_baselines.control.scheduler_choice import Scheduler
-from wpcn_baselines.policies.protocol import Settings
+from wpcn_baselines.policies.protocol import Settings, Tunable
 from wpcn_baselines.prediction.outlook import SETTINGS, act, set_prices, watch
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.physics.types import Array
@@ -26,6 +27,7 @@ from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import choose
 
 LIMIT = 7.0  # of the logarithm of a setting's factor
+SLOW = {"battery_slots": Tunable(3.0), "reserve": Tunable(2.5)}  # the batteries' size
 
 
 class FieldAgent(Predictive):
@@ -36,7 +38,9 @@ class FieldAgent(Predictive):
             `predictive`'s usual settings.
         backlog_weight: As for `Predictive`.
         without: A group of features to hide, for an ablation: "layout", "channels", "queues",
-            "batteries", or "all".
+            "batteries", "feedback", or "all".
+        general: Whether the weights are a generalist's. Its factors on the batteries' size then
+            count only where stored joules cost nothing to keep, or to gather first.
     """
 
     tunable: ClassVar = {}
@@ -49,8 +53,11 @@ class FieldAgent(Predictive):
         backlog_weight: float | None = None,
         without: str | None = None,
         scheduler: str | Scheduler = "auto",
+        general: bool = False,
     ) -> None:
         super().__init__(source, backlog_weight, scheduler=scheduler)
+        sized = not general or (self.told_statistics and stores_for_free(self.scenario))
+        self._applies = np.array([sized or name not in SLOW for name in SETTINGS])
         self.usual = np.array(list(self.settings.values()))
         self.weights = {name: np.array(array, float) for name, array in weights.items()}
         self.settings = dict(zip(SETTINGS, self.settings_at(self.weights).tolist(), strict=True))
@@ -79,7 +86,7 @@ class FieldAgent(Predictive):
             raise InputError("the weights are not those of the network in the settings")
         if backlog_weight is None:
             backlog_weight = cls.guess(scenario, settings.urgency)["backlog_weight"]
-        return cls(scenario, arrays, backlog_weight, without, scheduler)
+        return cls(scenario, arrays, backlog_weight, without, scheduler, settings.generalist)
 
     @classmethod
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:
@@ -87,7 +94,7 @@ class FieldAgent(Predictive):
 
     def settings_at(self, weights: Mapping[str, Array]) -> Array:
         """`predictive`'s settings under these weights."""
-        return self.usual * np.exp(np.clip(weights["settings"], -LIMIT, LIMIT))
+        return self.usual * np.exp(self._applies * np.clip(weights["settings"], -LIMIT, LIMIT))
 
     def new_memory(self) -> Mind:
         role, weights = np.zeros(self.net.radio.nodes), self.weights
@@ -95,7 +102,8 @@ class FieldAgent(Predictive):
         layers = (
             new_layers(weights[f"{k}.first"], weights[f"{k}.second"]) for k in ("links", "nodes")
         )
-        return Mind._make([super().new_memory(), *layers, np.ones(1), 0 * role, 0 * role, role])
+        seen = np.ones(1), 0 * role, 0 * role, role, new_feedback(self.net)
+        return Mind._make([super().new_memory(), *layers, *seen])
 
     @staticmethod
     @entry
@@ -103,11 +111,17 @@ class FieldAgent(Predictive):
         return play(_decide, handle.contents, slots)
 
 
+def stores_for_free(scenario: Scenario) -> bool:
+    """Whether a large reserve neither leaks nor has to be filled within the run."""
+    return not scenario.battery_leak_per_s and scenario.network_generator is None
+
+
 @kernel
 def _decide(loop: Loop) -> bool:
     net, state, mind, plan = loop.net, loop.state, loop.memory, loop.plan
     if plan.status[0] == READY:
         watch(net, state, mind.outlook, plan, loop.control)
+        take_feedback(net, state, loop.control, mind.feedback)
         turn_dials(net, state, mind, plan)
         set_prices(net, state, mind.outlook, plan)
     return act(loop, mind.outlook)

@@ -32,11 +32,16 @@ class Arena:
     """One long run on one network, which each contest carries on."""
 
     def __init__(
-        self, scenario: Scenario, urgency: float, weights: Mapping[str, Array], seed: int
+        self,
+        scenario: Scenario,
+        urgency: float,
+        weights: Mapping[str, Array],
+        seed: int,
+        general: bool = False,
     ) -> None:
         self._weight = FieldAgent.guess(scenario, urgency)["backlog_weight"]
         self._drop_price = DROP_PENALTY * Priced(scenario).delivery_price
-        self._run = FieldAgent(scenario, weights, self._weight).rollout(seed)
+        self._run = FieldAgent(scenario, weights, self._weight, general=general).rollout(seed)
 
     def settle(self, slots: int) -> None:
         """Play on under the last weights."""

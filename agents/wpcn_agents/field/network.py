@@ -1,8 +1,9 @@
 """What the field agent sees of each link and node, and how its outputs move `predictive`'s dials.
 
-All links share one network, and all nodes another. Each has one hidden layer beside a linear path.
-Every feature is a ratio of about unit size, so it means the same on any layout. The agent's memory
-is in its features: smoothed gains, running statistics and the recent load.
+All links share one network, and all nodes another. Each is a linear path, with an optional hidden
+layer beside it. Every feature is a ratio of about unit size, so it means the same on any layout.
+The agent's memory is in its features: smoothed gains, running statistics, the recent load and the
+feedback from its last slot.
 """
 
 import math
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wpcn_agents.field.feedback import Feedback
 from wpcn_baselines.control.plan import Plan
 from wpcn_baselines.prediction.link_statistics import BINS_PER_DB
 from wpcn_baselines.prediction.outlook import RESERVE, Outlook
@@ -21,11 +23,11 @@ LINK_FEATURES = {
     "bias": "layout", "hop_price": "layout", "into_sink": "layout", "on_route": "layout",
     "persistence": "layout", "fade": "channels", "fade_squared": "channels", "surprise": "channels",
     "bargain": "channels", "fade_ahead": "channels", "queue": "queues", "queue_ahead": "queues",
-    "load": "queues", "joule_price": "batteries",
+    "load": "queues", "joule_price": "batteries", "setback": "feedback",
 }  # fmt: skip
 NODE_FEATURES = {
     "bias": "layout", "source": "layout", "fade": "channels", "queue": "queues", "load": "queues",
-    "lack": "batteries", "lack_squared": "batteries",
+    "lack": "batteries", "lack_squared": "batteries", "windfall": "feedback",
 }  # fmt: skip
 GROUPS = tuple(dict.fromkeys(LINK_FEATURES.values()))
 OUTPUTS = 3  # of a link: route, eagerness, caution; of a node: joule, beam, queue
@@ -52,6 +54,7 @@ class Mind(NamedTuple):
     best_fade: Array  # [N] of each node's links onward
     crowding: Array  # [N] from 0 for no bits to 1
     role: Array  # [N] 1 for a source, -1 for a sink
+    feedback: Feedback
 
 
 def layer_shapes(width: int) -> dict[str, tuple[int, int]]:
@@ -103,6 +106,7 @@ def turn_dials(net: Network, state: State, mind: Mind, plan: Plan) -> None:
                 2 * plan.joule_price[tx] * outlook.energy_gain[tx] / outlook.facts.base_joule[tx]
                 - 1
             ),
+            3 * mind.feedback.setback[link],
         )
         for i in range(len(features)):
             mind.links.features[i] = features[i]
@@ -119,6 +123,7 @@ def turn_dials(net: Network, state: State, mind: Mind, plan: Plan) -> None:
             load,
             lack,
             lack * lack,
+            6 * mind.feedback.windfall[n],
         )
         for i in range(len(seen)):
             mind.nodes.features[i] = seen[i]

@@ -5,18 +5,20 @@ weights each way at random, and the weights step towards the winners. `predictiv
 the first contests to themselves.
 """
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import torch
 
+from wpcn_agents.field.agent import SLOW, stores_for_free
 from wpcn_agents.field.arena import Arena
 from wpcn_agents.field.curriculum import generated_scenario
 from wpcn_agents.field.network import OUTPUTS, layer_shapes
 from wpcn_agents.field.settings import FieldSettings
 from wpcn_agents.training.trainer import Trainer, Trial, Weights
-from wpcn_baselines.policies.protocol import Settings, Tunable
+from wpcn_baselines.policies.protocol import Settings
 from wpcn_baselines.policies.search import pattern_search
 from wpcn_baselines.prediction.outlook import SETTINGS
 from wpcn_gym import Scenario
@@ -24,8 +26,8 @@ from wpcn_gym.physics.types import Array
 
 # The part that each contest moves, in turn, once the networks take part.
 TURNS = ("links", "links", "nodes", "links", "settings", "links")
-SLOW = {"battery_slots": Tunable(3.0), "reserve": Tunable(2.5)}  # set by whole runs
 WHOLE_RUNS, WHOLE_RUN_SHARE = 8, 1 / 30  # how many, and each one's share of the steps
+WHOLE_RUN_SCENARIOS = 6  # the most that share one such run
 SETTLING_TRIALS = 3  # that a new run plays before its first contest
 FIRST_SEED = 2**43  # Runs that train have seeds from here up, apart from those that report.
 
@@ -49,7 +51,7 @@ class FieldTrainer(Trainer):
 
     def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
         settings, rng = self.settings, np.random.default_rng(self.stage_seed(stage))
-        whole = 0 if settings.generated else int(WHOLE_RUN_SHARE * self.steps)
+        whole = int(WHOLE_RUN_SHARE * self.steps)
         if whole and stage == 0:
             self._size_batteries(whole, _run_seed(rng))
         count = max(settings.pairs, len(self._scenarios))
@@ -96,15 +98,23 @@ class FieldTrainer(Trainer):
                 self._weights["settings"][SETTINGS.index(name)] = np.log(factor)
             return self._weights
 
-        def cost_j(factors: Settings) -> float:
-            scenario, urgency = self.settings.scenario, self.settings.urgency
-            return Arena(scenario, urgency, apply(factors), seed).whole_run_j(slots)
+        settings = self.settings
+        scenarios = list(filter(stores_for_free, self._scenarios))[:WHOLE_RUN_SCENARIOS]
+        scenarios = scenarios or self._scenarios[:1]
 
-        apply(pattern_search(cost_j, dict.fromkeys(SLOW, 1.0), WHOLE_RUNS, SLOW)[0])
+        def cost(factors: Settings) -> float:
+            runs = (
+                Arena(each, settings.urgency, apply(factors), seed + i, settings.generalist)
+                for i, each in enumerate(scenarios)
+            )
+            return math.prod(run.whole_run_j(slots // len(scenarios)) for run in runs)
+
+        apply(pattern_search(cost, dict.fromkeys(SLOW, 1.0), WHOLE_RUNS, SLOW)[0])
 
     def _arena(self, scenario: Scenario, rng: np.random.Generator) -> Arena:
-        arena = Arena(scenario, self.settings.urgency, self._weights, _run_seed(rng))
-        arena.settle(SETTLING_TRIALS * self.settings.trial_slots)
+        settings, seed = self.settings, _run_seed(rng)
+        arena = Arena(scenario, settings.urgency, self._weights, seed, settings.generalist)
+        arena.settle(SETTLING_TRIALS * settings.trial_slots)
         return arena
 
     def _move(self, part: str, rng: np.random.Generator) -> dict[str, Array]:

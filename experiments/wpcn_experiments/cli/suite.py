@@ -192,11 +192,16 @@ def page(
     ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
+    duel: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A duel.json to lead the page with.")
+    ] = None,
 ) -> None:
     """Write results.md and its figures from stored result files."""
+    from wpcn_experiments.suite.duel_results import SHIPPED, read_duel
     from wpcn_experiments.suite.page import read_results, write_page
 
     stored = read_results(results)
+    fought = read_duel(duel or SHIPPED) if duel or results is None else None
     folder = options.results_folder(out, "page", overwrite)
-    write_page(stored, folder)
+    write_page(stored, folder, fought)
     options.note(f"Wrote {folder / 'results.md'}")

@@ -30,6 +30,7 @@ class Bar:
 
     Attributes:
         working_share: For work done elsewhere, the share of its time that was not start-up.
+        starting: How many of the first units include start-up, and so say little of the pace.
     """
 
     def __init__(self, total: float, show: Callable[["Bar"], None]) -> None:
@@ -37,6 +38,7 @@ class Bar:
         self.total = total
         self.note = ""
         self.working_share: float | None = None
+        self.starting = 0
         self._show = show
         self._start_s = time.monotonic()
         self._compiled_s = compiling_s()
@@ -50,8 +52,9 @@ class Bar:
         self, completed: float | None = None, total: float | None = None, note: str | None = None
     ) -> None:
         """Set what is given, and keep the rest."""
-        if completed and not self.completed and completed < self.total / 100:
-            self._paced_from = self._working_s, completed  # The wait for so little was start-up.
+        little = completed and not self.completed and completed < self.total / 100
+        if completed and (little or completed <= self.starting):
+            self._paced_from = self._working_s, completed  # The wait for it was start-up.
         self.completed = self.completed if completed is None else completed
         self.total = self.total if total is None else total
         self.note = self.note if note is None else note

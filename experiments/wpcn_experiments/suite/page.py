@@ -12,8 +12,9 @@ from wpcn_experiments.reports.display import MISSING, describe_bound, display_ro
 from wpcn_experiments.reports.frontier import plot_frontier
 from wpcn_experiments.reports.style import save_figure
 from wpcn_experiments.reports.tables import to_csv, to_markdown
+from wpcn_experiments.suite.duel_results import ablation_table, challengers, duel_table, savings
 from wpcn_experiments.suite.presets import SUITES
-from wpcn_experiments.suite.statistics import Duel, duels, grouped, point
+from wpcn_experiments.suite.statistics import Duel, duels, grouped, point, student
 from wpcn_gym import InputError
 from wpcn_gym.runtime.files import write_atomic
 
@@ -40,8 +41,11 @@ def read_results(folder: Path | None) -> list[Comparison]:
     return results
 
 
-def write_page(results: list[Comparison], folder: Path) -> None:
-    """Write `results.md`, with each scenario's plot under `figures` and table under `tables`."""
+def write_page(results: list[Comparison], folder: Path, duel: dict[str, Any] | None = None) -> None:
+    """Write `results.md`, with each scenario's plot under `figures` and table under `tables`.
+
+    A `duel`, if one is given, leads the page.
+    """
     suites = [
         _suite(title, own, folder)
         for title, presets in SUITES.items()
@@ -50,6 +54,7 @@ def write_page(results: list[Comparison], folder: Path) -> None:
     needs = {row["policy"]: row["needs"] for result in results for row in result["rows"]}
     template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text("utf-8"))
     text = template.render(
+        duel=duel and _duel(duel),
         suites=suites,
         needs=to_markdown(
             [{"policy": key, "needs to know": value} for key, value in needs.items()]
@@ -57,6 +62,26 @@ def write_page(results: list[Comparison], folder: Path) -> None:
         versions=to_markdown([results[0]["versions"]]),
     )
     write_atomic(folder / "results.md", text.rstrip() + "\n")
+
+
+def _duel(duel: dict[str, Any]) -> dict[str, Any]:
+    presets, outcomes = duel["presets"], {}
+    for policy in dict.fromkeys(name for preset in presets for name in challengers(preset)):
+        saved = [savings(preset, policy) for preset in presets if policy in challengers(preset)]
+        ends = [student(each, len(presets)) or (0.0, 0.0) for each in saved]
+        means = [sum(each) / len(each) for each in saved]
+        outcomes[policy] = {
+            "wins": sum(low > 0 for low, _ in ends),
+            "losses": sum(high < 0 for _, high in ends),
+            "range": f"{min(means):+.1%} to {max(means):+.1%}",
+        }
+    ablation = ablation_table(duel)
+    return {
+        "presets": len(presets),
+        "outcomes": outcomes,
+        "table": to_markdown(duel_table(duel)),
+        "ablation": ablation and to_markdown(ablation),
+    }
 
 
 def _suite(title: str, results: list[Comparison], folder: Path) -> dict[str, Any]:

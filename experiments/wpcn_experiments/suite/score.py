@@ -17,6 +17,7 @@ from wpcn_experiments.comparison.user_code import make_env
 from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES, cost_w
 from wpcn_experiments.jobs.provenance import versions
 from wpcn_experiments.jobs.runner import STORE, JobResult, claim_store, run_jobs
+from wpcn_experiments.suite.duel_results import OPPONENTS, by_policy, challengers, read_duel
 from wpcn_experiments.suite.presets import FIRST_SEED, chosen_presets
 from wpcn_experiments.suite.statistics import (
     Run,
@@ -169,14 +170,9 @@ def _baselines(
     """Each policy that the stored results have on every preset, at its best point on each."""
     scores: dict[str, dict[str, float]] = {}
     for name, result in stored.items():
-        if result is None:
-            return []
-        bound, points, scenario = bounds[name], grouped(result), load_scenario(name)
-        for policy in dict.fromkeys(row["policy"] for row in result["rows"]):
-            own = [runs for runs in points if runs[0]["policy"] == policy]
-            best = best_point(result, own, _line(bound)["backlog_weight"]) or []
-            found = [run_score(run, bound, scenario) for run in best]
-            scores.setdefault(policy, {})[name] = float(np.mean(found or [0.0]))
+        found = _best_scores(result, bounds[name]) if result else _duel_scores(name, bounds[name])
+        for policy, score in found.items():
+            scores.setdefault(policy, {})[name] = score
     rows: list[dict[str, Any]] = [
         {"policy": policy, "scores": own}
         | {"interquartile_mean": interquartile_mean(np.array(list(own.values())))}
@@ -184,3 +180,21 @@ def _baselines(
         if len(own) == len(stored)
     ]
     return sorted(rows, key=lambda row: -row["interquartile_mean"])
+
+
+def _best_scores(result: Comparison, bound: dict[str, Any]) -> dict[str, float]:
+    points, scenario, scores = grouped(result), Scenario.from_record(result["scenario"]), {}
+    for policy in dict.fromkeys(row["policy"] for row in result["rows"]):
+        own = [runs for runs in points if runs[0]["policy"] == policy]
+        best = best_point(result, own, _line(bound)["backlog_weight"]) or []
+        scores[policy] = float(np.mean([run_score(run, bound, scenario) for run in best] or [0.0]))
+    return scores
+
+
+def _duel_scores(name: str, bound: dict[str, Any]) -> dict[str, float]:
+    preset = next(each for each in read_duel()["presets"] if each["name"] == name)
+    runs, least_w = by_policy(preset), _line(bound)["min_cost_w"]
+    return {
+        policy: float(np.mean([r["steady"] * least_w / r["cost_w"] for r in runs[policy].values()]))
+        for policy in (*OPPONENTS, *challengers(preset))
+    }

@@ -1,0 +1,56 @@
+"""What came of the last slot, which says more of the channels than a stale estimate does.
+
+A packet that failed shows that its link is worse than it looks. A harvest that was larger than the
+seen channel promised shows that the node's channel is better. Both are read from the observation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_gym.physics.slot import harvest_w
+from wpcn_gym.physics.types import SLOT, Array, Control, Network, State
+from wpcn_gym.runtime.compiled import kernel
+
+FADING = 0.4  # the share of a setback that is left one slot later
+USUAL_SLOTS = 200.0  # over which a node's usual windfall is averaged
+
+
+class Feedback(NamedTuple):
+    """Two features, and what they are worked out from."""
+
+    setback: Array  # [L] 1 just after a link sent and no bit left
+    windfall: Array  # [N] (harvested - promised) / their sum, less its usual value
+    usual: Array  # [N]
+    queues_bits: Array  # [N, S] one slot ago
+
+
+def new_feedback(net: Network) -> Feedback:
+    """Before the first slot."""
+    nodes, streams = net.radio.nodes, len(net.traffic.sink)
+    return Feedback(np.zeros(len(net.radio.tx)), *np.zeros((2, nodes)), np.zeros((nodes, streams)))
+
+
+@kernel
+def take_feedback(net: Network, state: State, last: Control, feedback: Feedback) -> None:
+    """Set the features from this slot's `state` and the `last` slot's decision."""
+    going = state.clock[SLOT] > 0
+    for link in range(len(net.radio.tx)):
+        tx, s = net.radio.tx[link], last.link_stream[link]
+        feedback.setback[link] *= FADING * going
+        if going and last.link_power_w[link] > 0 and last.energy_share[0] < 1:
+            came = state.arrived_bits[s] if tx == net.traffic.source[s] else 0.0
+            if state.queues_bits[tx, s] > 0.9999 * (feedback.queues_bits[tx, s] + came):
+                feedback.setback[link] = 1.0
+    stale = going and net.energy_fading.delay_slots > 0
+    for n in range(net.radio.nodes):
+        feedback.windfall[n] = 0.0
+        feedback.usual[n] *= going
+        if stale and state.harvested_j[n] > 0:
+            promised_w = harvest_w(net.charger, state.energy_channel, last.ap_power_w, last.beam, n)
+            promised_j = promised_w * net.slot_s * last.energy_share[0]
+            excess = (state.harvested_j[n] - promised_j) / (state.harvested_j[n] + promised_j)
+            feedback.windfall[n] = excess - feedback.usual[n]
+            feedback.usual[n] += feedback.windfall[n] / USUAL_SLOTS
+        for s in range(state.queues_bits.shape[1]):
+            feedback.queues_bits[n, s] = state.queues_bits[n, s]
