@@ -8,8 +8,10 @@ from numpy.testing import assert_allclose
 from wpcn_agents.field.agent import FieldAgent
 from wpcn_agents.field.arena import Arena
 from wpcn_agents.field.network import layer_shapes
+from wpcn_agents.field.trainer import FieldTrainer
+from wpcn_agents.training.settings import make_settings
 from wpcn_baselines import Predictive
-from wpcn_baselines.prediction.outlook import BATTERY, PATIENCE
+from wpcn_baselines.prediction.outlook import BATTERY, PATIENCE, RESERVE
 from wpcn_gym import load_scenario
 
 SLOW = SMALL.replace(**EXTENSIONS["slow fading"])
@@ -61,10 +63,22 @@ def test_a_setback_marks_exactly_the_packets_that_failed():
 def test_a_whole_run_shows_what_a_small_battery_costs_under_bursts():
     small, bursty = weights(), load_scenario("shifting-traffic")
     small["settings"][BATTERY] = np.log(0.03)
-    costs_j = [Arena(bursty, 3e-3, each, 0).whole_run_j(30_000) for each in (small, weights())]
+    costs_j = [Arena(bursty, 3e-3, each, 0).whole_run(30_000)[0] for each in (small, weights())]
     assert costs_j[0] > 1.1 * costs_j[1]
 
 
 def test_the_settings_that_it_reports_are_those_that_its_sites_get():
     agent = FieldAgent(load_scenario("unknown-site"), weights(0.3), 1e-6)
     assert agent.rollout().policy.settings == agent.settings
+
+
+def test_a_reserve_that_stalls_the_run_is_never_chosen_however_cheap(monkeypatch, tmp_path):
+    def whole_run(arena, slots):
+        reserve = arena._run.policy.settings["reserve"]
+        return reserve, 1.0 if reserve > 0.5 else 0.2
+
+    monkeypatch.setattr(Arena, "whole_run", whole_run)
+    trainer = FieldTrainer(make_settings("field", SLOW), tmp_path)
+    trainer._size_batteries(1000, 0)
+    trainer.close()
+    assert 0.5 < 1.5 * np.exp(trainer.weights()["settings"][RESERVE].item()) < 1.5

@@ -154,5 +154,5 @@ def test_stored_results_are_of_todays_presets_and_none_beats_the_bound(name):
     assert not result["failures"]
     assert not any(row["under_bound"] for row in result["rows"])
     learned = {row["policy"] for row in result["rows"] if row["learned"]}
-    assert learned <= {"structured", "graph", "ppo", "sac", "field"}
+    assert learned <= {"structured", "graph", "ppo", "sac"}
     assert min(row["power_over_bound"] for row in result["rows"] if row["steady"]) > 0.99

@@ -15,13 +15,14 @@ from wpcn_agents.field.agent import FieldAgent
 from wpcn_agents.training.settings import DROP_PENALTY
 from wpcn_baselines import Priced
 from wpcn_gym import Scenario
-from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array
+from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array
 
 DRAIN_PREMIUM = 1.5  # on the joules that a whole run takes from a battery and does not put back
 
 
 class _Trial(NamedTuple):
     paid_j: float
+    delivered: float  # of the bits that arrived
     drained_j: Array  # [N]
     added_bits: Array  # [N, S]
     joule_price: Array
@@ -47,15 +48,16 @@ class Arena:
         """Play on under the last weights."""
         self._run.advance(slots)
 
-    def whole_run_j(self, slots: int) -> float:
-        """The cost of a run. On a new site all of it counts, and elsewhere not its first fifth."""
+    def whole_run(self, slots: int) -> tuple[float, float]:
+        """Its cost in joules and its delivered fraction. Its start counts only on a new site."""
         if self._run.policy.told_statistics:
             self.settle(slots // 5)
             slots -= slots // 5
         trial = self._trial(slots)
         drained_j = np.maximum(trial.drained_j, 0.0)
         owed_j = DRAIN_PREMIUM * trial.joule_price @ drained_j
-        return float(trial.paid_j + owed_j + np.vdot(trial.bit_price, trial.added_bits))
+        owed_j += np.vdot(trial.bit_price, trial.added_bits)
+        return float(trial.paid_j + owed_j), trial.delivered
 
     def contest(self, first: Mapping[str, Array], second: Mapping[str, Array], slots: int) -> float:
         """How much more the `first` costs, as a share of the mean of the two."""
@@ -79,6 +81,7 @@ class Arena:
         dials = run.loop.memory.outlook.dials
         return _Trial(
             paid_j,
+            float(totals[DELIVERED] / max(totals[ARRIVED], 1e-300)),
             held_j - run.batteries_j,
             run.queues_bits - queued_bits,
             plan.joule_price / dials.joule * dials.beam,

@@ -31,6 +31,9 @@ NODE_FEATURES = {
 }  # fmt: skip
 GROUPS = tuple(dict.fromkeys(LINK_FEATURES.values()))
 OUTPUTS = 3  # of a link: route, eagerness, caution; of a node: joule, beam, queue
+# How far a unit of each output moves its dial. A hop's cost varies by only a few percent with its
+# fade, so wider trials stall links, and training then learns to send too eagerly.
+LINK_REACH, NODE_REACH = (0.05, 0.05, 0.5), (0.04, 0.04, 0.7)
 FADE_BINS = 6 * BINS_PER_DB
 LOAD_SLOTS = 30.0
 
@@ -106,12 +109,12 @@ def turn_dials(net: Network, state: State, mind: Mind, plan: Plan) -> None:
                 2 * plan.joule_price[tx] * outlook.energy_gain[tx] / outlook.facts.base_joule[tx]
                 - 1
             ),
-            3 * mind.feedback.setback[link],
+            8 * mind.feedback.setback[link],
         )
         for i in range(len(features)):
             mind.links.features[i] = features[i]
         dials.route[link], plan.eagerness[link], dials.caution[link] = _outputs(
-            mind.links, 0.3, 0.3, 1.0
+            mind.links, *LINK_REACH
         )
     for n in range(radio.nodes):
         lack = _squash(1 - outlook.fullness[n] / outlook.settings[RESERVE])
@@ -123,11 +126,11 @@ def turn_dials(net: Network, state: State, mind: Mind, plan: Plan) -> None:
             load,
             lack,
             lack * lack,
-            6 * mind.feedback.windfall[n],
+            12 * mind.feedback.windfall[n],
         )
         for i in range(len(seen)):
             mind.nodes.features[i] = seen[i]
-        dials.joule[n], dials.beam[n], dials.queue[n] = _outputs(mind.nodes, 0.2, 0.1, 2.0)
+        dials.joule[n], dials.beam[n], dials.queue[n] = _outputs(mind.nodes, *NODE_REACH)
 
 
 @kernel

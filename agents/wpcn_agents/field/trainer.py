@@ -101,13 +101,19 @@ class FieldTrainer(Trainer):
         settings = self.settings
         scenarios = list(filter(stores_for_free, self._scenarios))[:WHOLE_RUN_SCENARIOS]
         scenarios = scenarios or self._scenarios[:1]
+        delivered: list[float] = []
 
         def cost(factors: Settings) -> float:
             runs = (
                 Arena(each, settings.urgency, apply(factors), seed + i, settings.generalist)
                 for i, each in enumerate(scenarios)
             )
-            return math.prod(run.whole_run_j(slots // len(scenarios)) for run in runs)
+            costs_j, shares = zip(
+                *(r.whole_run(slots // len(scenarios)) for r in runs), strict=True
+            )
+            delivered.append(float(np.mean(shares)))
+            # A run that stalls has low prices, at which its undelivered bits look cheap.
+            return math.prod(costs_j) if delivered[-1] > delivered[0] - 0.005 else math.inf
 
         apply(pattern_search(cost, dict.fromkeys(SLOW, 1.0), WHOLE_RUNS, SLOW)[0])
 

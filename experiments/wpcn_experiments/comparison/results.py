@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError
+from pydantic import BaseModel, PositiveFloat, ValidationError
 
 from wpcn_experiments.comparison.bounds import standing
 from wpcn_experiments.evaluation.measure import Evaluation
@@ -48,8 +48,6 @@ class _Failure(BaseModel):
 
 
 class _File(BaseModel):
-    model_config = ConfigDict(strict=True)
-
     name: str
     scenario: dict[str, Any]
     bound: _Bound
@@ -101,7 +99,7 @@ def read_comparison(path: PathLike) -> Comparison:
     path = Path(path, FILE) if Path(path).is_dir() else path
     comparison = read_json(path, *FORMAT)
     try:
-        _File.model_validate(comparison)
+        _File.model_validate(comparison, strict=True)
         _Figures.model_validate(comparison)
         Scenario.from_record(comparison["scenario"])
     except ValidationError as error:

@@ -46,7 +46,7 @@ def run_jobs(
             contextlib.closing(_run(wanted, workers, ray_address)) as arrivals,
         ):
             # A worker's first job also solves the prices that its later ones reuse.
-            bar.starting = min(workers or _usable_cores(), len(wanted) // 4)
+            bar.starting = min(workers or _usable_cores(), len(wanted) // 5)
             failed, work_s, setup_s = 0, 1e-9, 0.0
             for key, reply in arrivals:
                 replies[key] = reply

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationError
+from pydantic import BaseModel, Field, PositiveFloat, ValidationError
 
 from wpcn_experiments.comparison.lineup import STORED_RESULTS
 from wpcn_experiments.reports.display import MISSING
@@ -39,8 +39,6 @@ class _Preset(BaseModel):
 
 
 class _File(BaseModel):
-    model_config = ConfigDict(strict=True)
-
     presets: list[_Preset]
 
 
@@ -48,7 +46,7 @@ def read_duel(path: Path = SHIPPED) -> dict[str, Any]:
     """A saved duel; by default the one in the package."""
     duel = read_json(path, *FORMAT)
     try:
-        _File.model_validate(duel)
+        _File.model_validate(duel, strict=True)
     except ValidationError as error:
         fault = error.errors()[0]
         place = ".".join(map(str, fault["loc"]))
