@@ -32,5 +32,5 @@ nav:
   - How to: [own-models.md, own-policy.md, own-agent.md]
   - Policies: [baselines.md, bounds.md, training.md]
   - Measuring: [evaluation.md, sweeps.md, reports.md]
-  - Results: [field-results.md, results.md, performance.md]
+  - Results: [results.md, field-results.md, performance.md]
   - Reference: [api.md, formats.md, architecture.md]

@@ -66,7 +66,7 @@ class Priced(Baseline):
         "reserve": Tunable(),
         "battery_slots": Tunable(3.0),
     }
-    effort = Effort(trials=14, trial_slots=80_000)  # the strongest baseline gets the most
+    effort = Effort(trials=14, trial_slots=80_000)
     needs = "channel and arrival statistics"
 
     def __init__(
