@@ -256,8 +256,9 @@ def test_each_spot_lies_on_its_rows_mark(drawn):
     styles = policy_styles(with_frontier()["rows"])
     apart = [spot for spot in spots if spot.row["policy"] in ("eecw", "priced")]
     for spot in (spot for spot in apart if spot.row["steady"]):
-        seen = "#{:02X}{:02X}{:02X}".format(*pixels[int(520 * spot.top), int(1100 * spot.left)])
-        assert seen == styles[spot.row["policy"]]["color"]
+        seen = pixels[int(520 * spot.top), int(1100 * spot.left), :3].tolist()
+        drawn_in = list(bytes.fromhex(styles[spot.row["policy"]]["color"][1:]))
+        assert seen == pytest.approx(drawn_in, abs=1)  # Matplotlib before 3.11 rounds down.
     assert (len(spots), len(apart)) == (9 + 4, 7)
 
 
