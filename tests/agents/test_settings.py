@@ -30,7 +30,7 @@ OTHER = {
     "train_freq": 2, "gradient_steps": 2, "target_entropy": "none", "log_std_fall": 0.1,
     "group_size": 2, "hold_slots": 3, "validation_slots": 24, "generated": 1,
     "urgency": 1e-2, "network": False, "pairs": 3, "trial_slots": 40, "sigma": 0.2,
-    "weight_decay": 0.5,
+    "weight_decay": 0.5, "head_start": 0.9,
 }  # fmt: skip
 
 

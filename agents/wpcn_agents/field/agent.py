@@ -15,6 +15,7 @@ from wpcn_agents.field.network import (
     new_layers,
     turn_dials,
 )
+from wpcn_agents.field.tolls import charge_tolls, new_tolls
 from wpcn_baselines import Predictive
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY
@@ -39,8 +40,8 @@ class FieldAgent(Predictive):
         backlog_weight: As for `Predictive`.
         without: A group of features to hide, for an ablation: "layout", "channels", "queues",
             "batteries", "feedback", or "all".
-        general: Whether the weights are a generalist's. Its factors on the batteries' size then
-            count only where stored joules cost nothing to keep, or to gather first.
+        general: Whether the weights are a generalist's. It then charges tolls, and its factors on
+            the batteries' size count only where a large reserve costs nothing.
     """
 
     tunable: ClassVar = {}
@@ -56,6 +57,7 @@ class FieldAgent(Predictive):
         general: bool = False,
     ) -> None:
         super().__init__(source, backlog_weight, scheduler=scheduler)
+        self.general = general
         sized = not general or (self.told_statistics and stores_for_free(self.scenario))
         self._applies = np.array([sized or name not in SLOW for name in SETTINGS])
         self.usual = np.array(list(self.settings.values()))
@@ -103,7 +105,8 @@ class FieldAgent(Predictive):
             new_layers(weights[f"{k}.first"], weights[f"{k}.second"]) for k in ("links", "nodes")
         )
         seen = np.ones(1), 0 * role, 0 * role, role, new_feedback(self.net)
-        return Mind._make([super().new_memory(), *layers, *seen])
+        tolls = new_tolls(self.net, self.general)
+        return Mind._make([super().new_memory(), *layers, *seen, tolls])
 
     @staticmethod
     @entry
@@ -112,8 +115,9 @@ class FieldAgent(Predictive):
 
 
 def stores_for_free(scenario: Scenario) -> bool:
-    """Whether a large reserve neither leaks nor has to be filled within the run."""
-    return not scenario.battery_leak_per_s and scenario.network_generator is None
+    """Whether a large reserve fits, does not leak, and need not be filled within the run."""
+    unlimited = scenario.battery_j is None
+    return unlimited and not scenario.battery_leak_per_s and scenario.network_generator is None
 
 
 @kernel
@@ -123,5 +127,6 @@ def _decide(loop: Loop) -> bool:
         watch(net, state, mind.outlook, plan, loop.control)
         take_feedback(net, state, loop.control, mind.feedback)
         turn_dials(net, state, mind, plan)
+        charge_tolls(net, state, mind.outlook, mind.tolls)
         set_prices(net, state, mind.outlook, plan)
     return act(loop, mind.outlook)

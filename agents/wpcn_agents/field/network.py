@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_agents.field.feedback import Feedback
+from wpcn_agents.field.tolls import Tolls
 from wpcn_baselines.control.plan import Plan
 from wpcn_baselines.prediction.link_statistics import BINS_PER_DB
 from wpcn_baselines.prediction.outlook import RESERVE, Outlook
@@ -58,6 +59,7 @@ class Mind(NamedTuple):
     crowding: Array  # [N] from 0 for no bits to 1
     role: Array  # [N] 1 for a source, -1 for a sink
     feedback: Feedback
+    tolls: Tolls
 
 
 def layer_shapes(width: int) -> dict[str, tuple[int, int]]:
