@@ -33,7 +33,7 @@ REMOVED: dict[str, dict[str, dict[str, Any]]] = {
 }
 
 
-def gap(scenario: Scenario, tuned: dict[str, float]) -> float:
+def gap(scenario: Scenario, tuned: dict[str, Any]) -> float:
     """Of the better of two: `predictive` as tuned for the preset, and untuned."""
     weight, costs_w = tuned["backlog_weight"], []
     lengths: dict[str, Any] = {"slots": 200_000, "max_slots": 600_000, "precision": 0.003}

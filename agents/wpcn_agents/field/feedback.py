@@ -28,7 +28,8 @@ class Feedback(NamedTuple):
 def new_feedback(net: Network) -> Feedback:
     """Before the first slot."""
     nodes, streams = net.radio.nodes, len(net.traffic.sink)
-    return Feedback(np.zeros(len(net.radio.tx)), *np.zeros((2, nodes)), np.zeros((nodes, streams)))
+    shapes = len(net.radio.tx), nodes, nodes, (nodes, streams)
+    return Feedback._make(map(np.zeros, shapes))
 
 
 @kernel
