@@ -65,6 +65,7 @@ def test_the_bound_and_eecw_need_no_torch(line):
         ("suite duel --keep --seeds 3", "default seeds"),
         ("suite duel paper --keep", "no preset paper"),
         ("suite duel --policy priced", "already has rows"),
+        ("suite run paper --policy ppo", "trains its own ppo"),
     ],
 )
 def test_a_mistake_gives_one_line_and_status_2_and_writes_nothing(wpcn, line, cause):

@@ -16,7 +16,7 @@ from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES, backlog_weight,
 from wpcn_experiments.jobs.runner import STORE, Job, JobResult, claim_store, run_jobs
 from wpcn_experiments.suite.presets import FIRST_SEED, chosen_presets
 from wpcn_experiments.suite.statistics import duels
-from wpcn_gym import FIELD_SUITE, SUITE, load_scenario
+from wpcn_gym import FIELD_SUITE, SUITE, InputError, load_scenario
 from wpcn_gym.runtime.errors import choose
 
 NEAR = 1.03  # a baseline whose tuned cost is within this of the best gets every seed
@@ -58,6 +58,11 @@ def run_suite(
         train: Whether to train the suite's own agents.
         only: Run just these policies, and keep the shipped result's rows for the others.
     """
+    if train and (taken := sorted({*AGENTS} & {*policies})):
+        raise InputError(
+            f"the suite trains its own {taken[0]}, whose rows would mix with the shipped one's; "
+            "add --no-train"
+        )
     own = [*BASELINES, *AGENTS, *policies]
     only = [choose("policy of the suite", each, own) for each in only]
     presets = [_Preset(name, quick, policies, train, only) for name in chosen_presets(suite, names)]
