@@ -1,8 +1,6 @@
 """Where the released modules and names of this package live now."""
 
-import sys
-
-from wpcn_gym.runtime.aliases import Finder
+from wpcn_gym.runtime.aliases import keep_released
 
 # A released module, and the modules that hold its names.
 MODULES = {
@@ -38,4 +36,4 @@ NAMES = {
     "reward.URGENCY": "BIT_PRICE_FACTOR",
 }
 
-sys.meta_path.insert(0, Finder("wpcn_gym", MODULES, NAMES))
+keep_released("wpcn_gym", MODULES, NAMES)

@@ -1,8 +1,6 @@
 """Where the released modules and names of this package live now."""
 
-import sys
-
-from wpcn_gym.runtime.aliases import Finder
+from wpcn_gym.runtime.aliases import keep_released
 
 # A released module, and the modules that hold its names.
 MODULES = {
@@ -25,4 +23,4 @@ MODULES = {
 # A released name that has changed, and what it is called there.
 NAMES = {"settings.URGENCIES": "URGENCY_RANGE"}
 
-sys.meta_path.insert(0, Finder("wpcn_agents", MODULES, NAMES))
+keep_released("wpcn_agents", MODULES, NAMES)

@@ -1,8 +1,6 @@
 """Where the released modules and names of this package live now."""
 
-import sys
-
-from wpcn_gym.runtime.aliases import Finder
+from wpcn_gym.runtime.aliases import keep_released
 
 # A released module, and the modules that hold its names.
 MODULES = {
@@ -31,4 +29,4 @@ NAMES = {
     "placeholder.Own": "Memory",
 }
 
-sys.meta_path.insert(0, Finder("wpcn_baselines", MODULES, NAMES))
+keep_released("wpcn_baselines", MODULES, NAMES)

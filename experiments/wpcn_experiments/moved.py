@@ -1,6 +1,8 @@
 """Where the released modules and names of this package live now."""
 
 import sys
+from importlib import util
+from pathlib import Path
 from typing import Any
 
 # A released module, and the modules that hold its names.
@@ -28,15 +30,15 @@ MODULES = {
 NAMES = {"lineup.URGENCIES": "CURVE_URGENCIES"}
 
 
-class _LateFinder:
-    """Leaves `wpcn_gym` unloaded until it is needed, so that `wpcn --help` is quick."""
+def _aliases(name: str = "wpcn_gym.runtime.aliases") -> Any:
+    """That module alone: its package loads Gymnasium, and `wpcn --help` must be quick."""
+    if name not in sys.modules:
+        package: Any = util.find_spec("wpcn_gym")
+        file = Path(package.origin).parent / "runtime" / "aliases.py"
+        spec: Any = util.spec_from_file_location(name, file)
+        sys.modules[name] = util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
-        if name not in (f"wpcn_experiments.{old}" for old in MODULES):
-            return None
-        from wpcn_gym.runtime.aliases import Finder
 
-        return Finder("wpcn_experiments", MODULES, NAMES).find_spec(name, path)
-
-
-sys.meta_path.insert(0, _LateFinder())
+_aliases().keep_released("wpcn_experiments", MODULES, NAMES)
