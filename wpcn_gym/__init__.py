@@ -10,6 +10,7 @@ from wpcn_gym.models import (
     register_harvester,
     register_traffic,
 )
+from wpcn_gym.objectives.objective import Objective, PowerCost, Slots
 from wpcn_gym.presets import FIELD_SUITE, PRESETS, SUITE, load_scenario
 from wpcn_gym.runtime.aliases import released_module
 from wpcn_gym.runtime.errors import InputError
@@ -20,7 +21,10 @@ __all__ = [
     "PRESETS",
     "SUITE",
     "InputError",
+    "Objective",
+    "PowerCost",
     "Scenario",
+    "Slots",
     "load_models",
     "load_scenario",
     "register_fading",

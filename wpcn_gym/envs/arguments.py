@@ -1,4 +1,4 @@
-"""An env's arguments given as one dict, which is how RLlib passes them."""
+"""An env's arguments: given as one dict, which is how RLlib passes them, and fixed for good."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -8,8 +8,19 @@ from typing import Any, TypeVar, cast
 from wpcn_gym.runtime.errors import InputError, KeywordError, choose
 from wpcn_gym.scenario.keys import Scenario
 
-_OF_ANY_ENV = "observation", "reward", "backlog_weight", "drop_weight", "details", "render_mode"
+_OF_ANY_ENV = "observation", "objective", "reward", "backlog_weight", "drop_weight", "details"
+_FIXED = frozenset({*Scenario.model_fields, *_OF_ANY_ENV})
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
+
+
+class FixedError(InputError, AttributeError):
+    """A setting of an env was assigned to."""
+
+
+def refuse_setting(name: str) -> None:
+    """Refuse an attribute with the name of a setting, since it would change nothing."""
+    if name in _FIXED:
+        raise FixedError(f"cannot set {name}: settings are fixed, so make a new env")
 
 
 def or_as_dict(constructor: Constructor) -> Constructor:
@@ -18,7 +29,7 @@ def or_as_dict(constructor: Constructor) -> Constructor:
     own = [
         name for name in inspect.signature(constructor).parameters if name not in ("self", "keys")
     ]
-    known = [*Scenario.model_fields, *own, *_OF_ANY_ENV]
+    known = [*Scenario.model_fields, *own, *_OF_ANY_ENV, "render_mode"]
 
     @wraps(constructor)
     def construct(self: Any, /, *arguments: Any, **keys: Any) -> None:

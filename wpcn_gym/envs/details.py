@@ -6,15 +6,17 @@ import gymnasium as gym
 import numpy as np
 
 from wpcn_gym.envs.ledger import Ledger
-from wpcn_gym.physics.types import NODE_FLOWS, STREAM_FLOWS, Array, Network
+from wpcn_gym.objectives.meter import Meter
+from wpcn_gym.physics.types import NODE_FLOWS, STREAM_FLOWS, TOTALS, Array, Network
 
 PENDING_NUMBERS = 2**18  # Slots are entered in the ledgers in batches of about this size.
 
 
 class Recorder:
-    """Keeps a ledger for each env of a batch."""
+    """Keeps a ledger for each env of a batch, with the costs that a `meter` gives."""
 
-    def __init__(self, nets: list[Network], queues_bits: Array) -> None:
+    def __init__(self, nets: list[Network], queues_bits: Array, meter: Meter | None = None) -> None:
+        self._meter, self._sums = meter, np.zeros((len(nets), len(TOTALS) + 1))  # then the cost
         self._ledgers = list(map(Ledger, nets, queues_bits))
         envs, nodes, streams = queues_bits.shape
         room = int(np.clip(PENDING_NUMBERS // (envs * streams), 16, 1024))
@@ -26,22 +28,34 @@ class Recorder:
     def ledgers(self) -> list[Ledger]:
         """Each env's ledger, up to date."""
         for env, ledger in enumerate(self._ledgers):
-            ledger.add(self._streams[self._first[env] : self._pending, env], self._nodes[env])
-        self._first[:], self._nodes[:], self._pending = 0, 0.0, 0
+            flows, sums = self._streams[self._first[env] : self._pending, env], self._sums[env]
+            ledger.add(flows, self._nodes[env], sums[:-1], float(sums[-1]))
+        self._first[:], self._nodes[:], self._sums[:], self._pending = 0, 0.0, 0.0, 0
         return list(self._ledgers)
 
-    def add(self, stream_bits: Array, node_flows: Array) -> None:
+    def add(self, totals: Array, stream_bits: Array, node_flows: Array) -> None:
         """Enter one slot of every env."""
         if self._pending == len(self._streams):
             _ = self.ledgers
         self._streams[self._pending] = stream_bits
         self._nodes += node_flows
+        self._sums[:, :-1] += totals
+        if self._meter:
+            self._sums[:, -1] += self._meter.costs(
+                totals[None], stream_bits[None], node_flows[None]
+            )[0]
         self._pending += 1
 
     def restart(self, env: int, net: Network, queues_bits: Array) -> None:
         """Open a new ledger for one env."""
         self._ledgers[env] = Ledger(net, queues_bits)
-        self._first[env], self._nodes[env] = self._pending, 0.0
+        self._first[env], self._nodes[env], self._sums[env] = self._pending, 0.0, 0.0
+        if self._meter:
+            self._meter.restart(env, net, queues_bits)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        sums = np.zeros((len(state["_ledgers"]), len(TOTALS) + 1))
+        self.__dict__.update({"_meter": None, "_sums": sums} | state)
 
 
 def detailed_info(stream_bits: Array, node_flows: Array, cost: Any) -> dict[str, Any]:

@@ -11,7 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from wpcn_gym.physics.types import CAME, LEFT, LOST, NODE_FLOWS, STREAM_FLOWS, Array, Network
+from wpcn_gym.physics.types import (
+    CAME,
+    LEFT,
+    LOST,
+    NODE_FLOWS,
+    STREAM_FLOWS,
+    TOTALS,
+    Array,
+    Network,
+)
 from wpcn_gym.runtime.errors import check_number
 
 EXACT_SLOTS = 1024  # Longer delays are counted in bins that are 0.1% wide.
@@ -19,7 +28,14 @@ QUANTILES = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98
 
 
 class Ledger:
-    """The account of one run, from the moment at which it holds `queues_bits` [N, S]."""
+    """The account of one run, from the moment at which it holds `queues_bits` [N, S].
+
+    Attributes:
+        totals: The sums of the five `info` values over its `slots`.
+        cost: The sum of their costs, if it was opened with an objective.
+    """
+
+    totals, cost = np.zeros(len(TOTALS)), 0.0  # These two are replaced, and never changed in place.
 
     def __init__(self, net: Network, queues_bits: Array) -> None:
         self.slot_s, self.slots = net.slot_s, 0
@@ -28,8 +44,11 @@ class Ledger:
         held = queues_bits.sum(axis=0)
         self.streams = list(map(_Fifo, held.tolist(), net.traffic.mean_bits.tolist()))
 
-    def add(self, stream_bits: Array, node_sums: Array) -> None:
-        """Enter the next slots: their STREAM_FLOWS [slots, 3, S], and NODE_FLOWS summed [4, N]."""
+    def add(
+        self, stream_bits: Array, node_sums: Array, totals: Array | float = 0.0, cost: float = 0.0
+    ) -> None:
+        """Enter the next slots: their STREAM_FLOWS [slots, 3, S], and the sums of the rest."""
+        self.totals, self.cost = self.totals + totals, self.cost + cost
         for s, stream in enumerate(self.streams if len(stream_bits) else ()):
             flows = stream_bits[:, :, s]
             stream.add(self.slots, flows[:, CAME] - flows[:, LOST], flows[:, LEFT])

@@ -25,6 +25,9 @@ from wpcn_gym.network.buffers import (
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.prices import base_prices
 from wpcn_gym.network.sites import first_world, map_of, pick_site, site_scenario, site_world
+from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
+from wpcn_gym.objectives.meter import Meter
+from wpcn_gym.objectives.objective import Objective, PowerCost, own
 from wpcn_gym.physics.types import (
     NODE_FLOWS,
     SLOT,
@@ -54,15 +57,18 @@ class Simulator:
     If each reset brings a new network, every copy is a shard of its own.
     """
 
+    meter: Meter | None = None  # of a user's objective, whose cost the rewards then charge
+
     def __init__(
         self,
         scenario: Scenario,
         size: int,
         observation: str,
-        reward: str | RewardFunction,
+        reward: str | RewardFunction | None,
         backlog_weight: float | None,
         shards: int = 1,
         drop_weight: float = 0.0,
+        objective: ObjectiveLike = None,
     ) -> None:
         size = check_count("num_envs", size, 1, MAX_ENVS)
         self.scenario, world = scenario, first_world(scenario)
@@ -73,10 +79,8 @@ class Simulator:
         self.observations, self.actions = Observations(net, prices, observation), Actions(net)
         _check_size(size, self.observations.fields.size + self.actions.fields.size, net)
         self.reward_function = reward if callable(reward) else None
-        if self.reward_function and (backlog_weight is not None or drop_weight):
-            weight = "drop_weight" if backlog_weight is None else "backlog_weight"
-            raise InputError(f"{weight} has no effect on a reward function of your own")
-        self._reward = "cost" if callable(reward) else reward, backlog_weight, drop_weight
+        objective = load_objective(objective)
+        self._reward = _reward_arguments(reward, backlog_weight, drop_weight, objective)
         self.batch = Batch(
             state=new_state(net, size),
             actions=np.zeros((size, self.actions.fields.size), np.float32),
@@ -87,10 +91,11 @@ class Simulator:
             node_flows=np.zeros((size, len(NODE_FLOWS), net.radio.nodes)),
         )
         count = size if net.link_room else min(shards, size)
+        self.sites, self.worlds = [scenario] * size, [world] * size
+        self.meter = self._meter(own(objective))
         built_in = make_reward(net, prices, *self._reward)
         edges = [i * size // count for i in range(count + 1)]
         self.shards = [self._shard(*span, net, built_in) for span in pairwise(edges)]
-        self.sites, self.worlds = [scenario] * size, [world] * size
         self.recorder: Recorder | None = None
         self._feeds: dict[int, Feed] = {}
         self._due = np.full(size, NEVER, np.uint64)
@@ -128,6 +133,8 @@ class Simulator:
         reset_env(self.shards[env if net.link_room else 0].handle, int(env), key)
         if self.recorder:
             self.recorder.restart(env, net, queues_bits)
+        if self.meter:
+            self.meter.restart(env, net, queues_bits)
 
     def refill(self) -> None:
         """Have the models and traces supply what the next slot needs."""
@@ -141,9 +148,27 @@ class Simulator:
         """Views of one env's arrays."""
         return State(*(part[env] for part in self.batch.state))
 
-    def record(self) -> None:
-        """Open a ledger for each env, now and at each reset."""
-        self.recorder = Recorder([world.net for world in self.worlds], self.batch.state.queues_bits)
+    def record(self, objective: ObjectiveLike = None) -> None:
+        """Open a ledger for each env, now and at each reset. It sums the `objective`'s costs."""
+        nets, meter = [world.net for world in self.worlds], self._meter(load_objective(objective))
+        self.recorder = Recorder(nets, self.batch.state.queues_bits, meter)
+
+    def enter_slot(self) -> None:
+        """Enter the last slot of every env in its ledger."""
+        assert self.recorder is not None
+        batch = self.batch
+        self.recorder.add(batch.results[:, : len(TOTALS)], batch.stream_bits, batch.node_flows)
+
+    def charges(self) -> Array:
+        """What a user's objective takes from each env's last reward. Ask once for each slot."""
+        assert self.meter is not None
+        batch = self.batch
+        slot = (
+            batch.results[None, :, : len(TOTALS)],
+            batch.stream_bits[None],
+            batch.node_flows[None],
+        )
+        return self.meter.costs(*slot)[0] / self.meter.objective.scale
 
     def ledgers(self) -> list[Ledger]:
         """Each env's ledger."""
@@ -158,7 +183,12 @@ class Simulator:
         cost = batch.results[:, TOTALS.index("backlog_bits")] / rate_bps
         return detailed_info(batch.stream_bits, batch.node_flows, cost)
 
+    def _meter(self, objective: Objective | None) -> Meter | None:
+        nets, queues_bits = [world.net for world in self.worlds], self.batch.state.queues_bits
+        return None if objective is None else Meter(objective, self.scenario, nets, queues_bits)
+
     def _shard(self, start: int, stop: int, net: Network, reward: Reward) -> Bundle[Shard]:
+        reward = reward._replace(charges=self.meter is None)
         scratch = new_control(net), new_outcome(net), new_workspace(net)
         return Bundle(
             Shard(start, stop, net, self.observations.scales, reward, self.batch, *scratch), Shard
@@ -171,6 +201,26 @@ class Simulator:
         slot["queues_bits"] = self.batch.state.queues_bits[env].copy()
         slot["batteries_j"] = self.batch.state.batteries_j[env].copy()
         return float(self.reward_function(slot))
+
+
+def _reward_arguments(
+    reward: str | RewardFunction | None,
+    backlog_weight: float | None,
+    drop_weight: float,
+    objective: Objective | None,
+) -> tuple[str, float | None, float]:
+    """The name and the weights of the compiled reward. What would have no effect is refused."""
+    if callable(reward) and objective is not None:
+        raise InputError("objective has no effect on a reward function of your own")
+    if (callable(reward) or objective is not None) and (backlog_weight is not None or drop_weight):
+        weight = "drop_weight" if backlog_weight is None else "backlog_weight"
+        taken = "a reward function of your own" if callable(reward) else "an objective"
+        raise InputError(f"{weight} has no effect on {taken}")
+    if type(objective) is PowerCost:
+        backlog_weight, drop_weight = objective.backlog_weight, objective.drop_weight
+    if reward is None:
+        reward = "priced" if own(objective) is None else "cost"
+    return "cost" if callable(reward) else reward, backlog_weight, drop_weight
 
 
 def _check_size(envs: int, spaces: int, net: Network) -> None:

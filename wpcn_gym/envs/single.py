@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from wpcn_gym.envs.arguments import or_as_dict
+from wpcn_gym.envs.arguments import or_as_dict, refuse_setting
 from wpcn_gym.envs.ledger import Ledger, ledger_figures
 from wpcn_gym.envs.released import rebuilt
 from wpcn_gym.envs.simulator import RewardFunction, Simulator
 from wpcn_gym.envs.stepping import step_shard
 from wpcn_gym.network.buffers import check_options
+from wpcn_gym.objectives.loading import ObjectiveLike
 from wpcn_gym.physics.types import SLOT, TOTALS, Array, Control, Outcome
 from wpcn_gym.presets import ScenarioLike, load_scenario
 from wpcn_gym.runtime.errors import InputError, choose
@@ -31,8 +32,11 @@ class WPCNEnv(gym.Env[Array, Array]):
         scenario: A preset's name, the path of a TOML file, or a `Scenario`. A dict stands
             for all the arguments.
         observation: "full", or "compact" for one gain per node in place of its M channels.
-        reward: "priced", "cost", "drift", or a function of a dict that holds the slot's `info`,
-            `queues_bits` and `batteries_j`.
+        objective: What a slot costs: an `Objective`, or its name as `file.py:Name`. By default
+            the energy, with the two weights below.
+        reward: "cost" is minus that cost. "priced" and "drift" add the change in the levels' worth.
+            By default "priced", or "cost" under an objective of your own. Or a function of a dict
+            that holds the slot's `info`, `queues_bits` and `batteries_j`.
         backlog_weight: Joules per queued bit per slot; for "drift", the paper's 1/V.
         drop_weight: Joules per dropped bit.
         details: Whether `info` also gives each slot by stream and by node, and a `cost` for
@@ -49,7 +53,8 @@ class WPCNEnv(gym.Env[Array, Array]):
         scenario: ScenarioLike = "paper",
         *,
         observation: str = "full",
-        reward: str | RewardFunction = "priced",
+        objective: ObjectiveLike = None,
+        reward: str | RewardFunction | None = None,
         backlog_weight: float | None = None,
         drop_weight: float = 0.0,
         details: bool = False,
@@ -61,7 +66,7 @@ class WPCNEnv(gym.Env[Array, Array]):
         self.render_mode = render_mode
         self._scenario = load_scenario(scenario, **keys)
         self._simulator = Simulator(
-            self._scenario, 1, observation, reward, backlog_weight, 1, drop_weight
+            self._scenario, 1, observation, reward, backlog_weight, 1, drop_weight, objective
         )
         self._details = bool(details)
         if details:
@@ -87,9 +92,9 @@ class WPCNEnv(gym.Env[Array, Array]):
         """The account since `record` or the last reset, as a list of one."""
         return self._simulator.ledgers()
 
-    def record(self) -> None:
-        """Keep account for `figures`, afresh from now and from each reset."""
-        self._simulator.record()
+    def record(self, objective: ObjectiveLike = None) -> None:
+        """Keep `ledgers`, afresh from now and from each reset. They sum the `objective`'s costs."""
+        self._simulator.record(objective)
 
     def figures(self, deadline_s: float | None = None) -> dict[str, Any]:
         """Delays, lateness, fairness, and each stream's and node's figures, from `ledgers`."""
@@ -157,10 +162,12 @@ class WPCNEnv(gym.Env[Array, Array]):
             "dropped_bits": dropped,
         }
         if simulator.recorder:
-            simulator.recorder.add(batch.stream_bits, batch.node_flows)
+            simulator.enter_slot()
             info = self._detailed(info)
         if simulator.reward_function:
             reward = simulator.users_reward(0)
+        elif simulator.meter:
+            reward -= simulator.charges().item()
         if self.render_mode == "human":
             self.render()
         return batch.observations[0].copy(), reward, False, False, info
@@ -184,6 +191,17 @@ class WPCNEnv(gym.Env[Array, Array]):
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As in Gymnasium, whose `set_attr` comes here. A setting is refused: none can change."""
+        if not hasattr(self, name):
+            refuse_setting(name)
+        return super().set_wrapper_attr(name, value, force=force)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if type(self) is WPCNEnv:  # A subclass may use any name for its own ends.
+            refuse_setting(name)
+        super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None}

@@ -15,6 +15,7 @@ from wpcn_gym.envs.released import rebuilt
 from wpcn_gym.envs.simulator import RewardFunction, Simulator
 from wpcn_gym.envs.threads import StepThreads
 from wpcn_gym.network.buffers import check_options
+from wpcn_gym.objectives.loading import ObjectiveLike
 from wpcn_gym.physics.types import TOTALS, Array
 from wpcn_gym.presets import ScenarioLike, load_scenario
 from wpcn_gym.runtime.errors import InputError, check_count
@@ -40,7 +41,8 @@ class WPCNVectorEnv(VectorEnv):
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         threads: int = 1,
         observation: str = "full",
-        reward: str | RewardFunction = "priced",
+        objective: ObjectiveLike = None,
+        reward: str | RewardFunction | None = None,
         backlog_weight: float | None = None,
         drop_weight: float = 0.0,
         details: bool = False,
@@ -52,7 +54,14 @@ class WPCNVectorEnv(VectorEnv):
         self.scenario = load_scenario(scenario, **keys)
         threads = check_count("threads", threads, 1, 1024)
         self._simulator = Simulator(
-            self.scenario, num_envs, observation, reward, backlog_weight, threads, drop_weight
+            self.scenario,
+            num_envs,
+            observation,
+            reward,
+            backlog_weight,
+            threads,
+            drop_weight,
+            objective,
         )
         self._details = bool(details)
         if details:
@@ -81,9 +90,9 @@ class WPCNVectorEnv(VectorEnv):
         """Each copy's account since `record` or its last reset."""
         return self._simulator.ledgers()
 
-    def record(self) -> None:
-        """Keep account for `figures`, afresh from now and from each reset."""
-        self._simulator.record()
+    def record(self, objective: ObjectiveLike = None) -> None:
+        """Keep `ledgers`, afresh from now and from each reset. They sum the `objective`'s costs."""
+        self._simulator.record(objective)
 
     def figures(self, deadline_s: float | None = None) -> dict[str, Any]:
         """As `WPCNEnv.figures`, over all the copies together."""
@@ -128,10 +137,12 @@ class WPCNVectorEnv(VectorEnv):
         observations, results = self._threads.step(self.actions.checked(actions, self.num_envs))
         self.elapsed_slots += 1
         if simulator.recorder:
-            simulator.recorder.add(simulator.batch.stream_bits, simulator.batch.node_flows)
+            simulator.enter_slot()
         rewards = results[-1]
         if simulator.reward_function:
             rewards[:] = [simulator.users_reward(env) for env in range(self.num_envs)]
+        elif simulator.meter:
+            rewards -= simulator.charges()
         if mode == AutoresetMode.NEXT_STEP and np.count_nonzero(self._ended):
             rewards[self._ended] = 0.0
             self._restart(self._ended)

@@ -7,7 +7,7 @@
 w is `backlog_weight`; for `drift` it is the paper's 1/V. η and β are the base prices of bits and
 joules. Φ telescopes, so a stable policy's mean `priced` reward is its mean `cost` reward. It is
 not discounted, on purpose: that is what makes a short-sighted learner move data. Each also charges
-`drop_weight` for a dropped bit.
+`drop_weight` for a dropped bit. Under a user's objective only the change in Φ or L is left here.
 """
 
 import math
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from wpcn_gym.network.lyapunov import Constants, lyapunov, lyapunov_constants, v_floor
 from wpcn_gym.network.prices import BasePrices
+from wpcn_gym.objectives.joules import compiled_cost_j
 from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array, Network
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import check_number, choose
@@ -36,6 +37,7 @@ class Reward(NamedTuple):
     reserve_j: float  # B₀
     constants: Constants
     drop_weight: float = 0.0
+    charges: bool = True  # whether it charges the built-in cost
 
 
 def make_reward(
@@ -81,6 +83,6 @@ def potential_j(reward: Reward, queues_bits: Array, batteries_j: Array) -> float
 @kernel
 def slot_reward(reward: Reward, totals: Array, potential_change_j: float) -> float:
     """The reward for a slot's totals."""
-    holding_j = 0.0 if reward.kind == DRIFT else reward.backlog_weight * totals[BACKLOG]
-    holding_j += reward.drop_weight * totals[DROPPED]
-    return -(totals[ENERGY] + holding_j + potential_change_j) / reward.full_slot_j
+    held, lost = 0.0 if reward.kind == DRIFT else reward.backlog_weight, reward.drop_weight
+    cost_j = compiled_cost_j(totals[ENERGY], totals[BACKLOG], totals[DROPPED], held, lost)
+    return -(reward.charges * cost_j + potential_change_j) / reward.full_slot_j

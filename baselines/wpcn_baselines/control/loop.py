@@ -23,6 +23,8 @@ class Tally(NamedTuple):
     stream_bits: Array = np.zeros((0, 3, 0))  # [slots, 3, S] each slot's STREAM_FLOWS, for a ledger
     node_sums: Array = np.zeros((4, 0))  # [4, N] and the sums of the NODE_FLOWS
     row: Array = np.full(1, -1)  # [1] the next row of `stream_bits`, or -1 to keep neither
+    slot_totals: Array = np.zeros((0, 5))  # [slots, 5] each slot's, if an objective reads them
+    node_flows: Array = np.zeros((0, 4, 0))  # [slots, 4, N] and its NODE_FLOWS
 
 
 class Port(NamedTuple):
@@ -111,6 +113,11 @@ def _count(outcome: Outcome, link_stream: Array, tally: Tally) -> None:
         tally.totals[i] += outcome.totals[i]
     for link in range(len(link_stream)):
         tally.sent_bits[link, link_stream[link]] += outcome.sent_bits[link]
-    if tally.row[0] >= 0:
-        copy_flows(outcome, tally.stream_bits[tally.row[0]], tally.node_sums, True)
+    row = tally.row[0]
+    if row >= 0:
+        copy_flows(outcome, tally.stream_bits[row], tally.node_sums, True)
+        if len(tally.slot_totals):
+            copy_flows(outcome, tally.stream_bits[row], tally.node_flows[row], False)
+            for i in range(len(tally.totals)):
+                tally.slot_totals[row, i] = outcome.totals[i]
         tally.row[0] += 1

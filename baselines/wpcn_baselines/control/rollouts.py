@@ -13,9 +13,11 @@ from wpcn_gym.models.blocks import Feed
 from wpcn_gym.network.buffers import draw_key, starting_levels
 from wpcn_gym.network.build import build_world
 from wpcn_gym.network.sites import map_of, pick_site, site_scenario, site_world
+from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
+from wpcn_gym.objectives.meter import Meter
 from wpcn_gym.physics.slot import restart
 from wpcn_gym.physics.types import SLOT, Array, Network, State, Workspace
-from wpcn_gym.runtime.compiled import entry
+from wpcn_gym.runtime.compiled import Bundle, entry
 from wpcn_gym.runtime.errors import check_count
 
 LEDGER_SLOTS = 4096  # between two entries in a ledger
@@ -24,10 +26,12 @@ LEDGER_SLOTS = 4096  # between two entries in a ledger
 class Rollout:
     """One run of a baseline, with no Python between its slots."""
 
+    _meter: Meter | None = None
+
     def __init__(self, policy: Any, seed: int, start: Mapping[str, Any] | None) -> None:
         generator = np_random(check_count("seed", seed, 0))[0]
         key, world = draw_key(generator), build_world(scenario := policy.scenario)
-        self.site = scenario
+        self.site = self._scenario = scenario
         if scenario.network_generator is not None:
             self.site = site_scenario(scenario, pick_site(generator, start))
             policy = policy.on_map(told := map_of(scenario, self.site))
@@ -76,14 +80,15 @@ class Rollout:
         slot = int(state.clock[SLOT])
         end, chunk = slot + slots, min(self._chunk, LEDGER_SLOTS) if self.ledger else self._chunk
         while slot < end:
-            stop = min(slot + chunk, end)
+            stop, before = min(slot + chunk, end), tally.totals.copy()
             tally.row[0], tally.node_sums[:] = 0 if self.ledger else -1, 0.0
             while slot < stop:
                 self._feed.refill(state, slot)
                 self.policy.run(self._bundle, min(stop, self._feed.due) - slot)
                 slot = min(stop, self._feed.due)
             if self.ledger:
-                self.ledger.add(tally.stream_bits[: tally.row[0]], tally.node_sums)
+                flows, totals = tally.stream_bits[: tally.row[0]], tally.totals - before
+                self.ledger.add(flows, tally.node_sums, totals, self._cost())
         return tally.totals.copy()
 
     def bookmark(self) -> Callable[[], None]:
@@ -99,9 +104,26 @@ class Rollout:
 
         return rewind
 
-    def record(self) -> None:
-        """Open a new `ledger`, for delays and for each stream's and node's figures."""
-        self.ledger = Ledger(self.loop.net, self.queues_bits)
+    def record(self, objective: ObjectiveLike = None) -> None:
+        """Open a new `ledger`, as an env's `record` does."""
+        net, tally = self.loop.net, self.loop.tally
+        self.ledger, self._meter = Ledger(net, self.queues_bits), None
+        if (found := load_objective(objective)) is not None:
+            self._meter = Meter(found, self._scenario, [net], self.queues_bits[None])
+            tally = tally._replace(
+                slot_totals=np.zeros((LEDGER_SLOTS, *tally.totals.shape)),
+                node_flows=np.zeros((LEDGER_SLOTS, *tally.node_sums.shape)),
+            )
+            self.loop = self.lane = self.loop._replace(tally=tally)
+            self._bundle = Bundle(self.loop, type(self.loop.memory))
+
+    def _cost(self) -> float:
+        """Of the slots in the tally's rows."""
+        tally = self.loop.tally
+        kept = tally.slot_totals, tally.stream_bits, tally.node_flows
+        if self._meter is None:
+            return 0.0
+        return float(self._meter.costs(*(part[: tally.row[0], None] for part in kept)).sum())
 
 
 class Rollouts:
@@ -126,9 +148,9 @@ class Rollouts:
     def ledgers(self) -> list[Ledger]:
         return [run.ledger for run in self.runs if run.ledger]
 
-    def record(self) -> None:
+    def record(self, objective: ObjectiveLike = None) -> None:
         for run in self.runs:
-            run.record()
+            run.record(objective)
 
     def advance(self, slots: int) -> Array:
         return np.array([run.advance(slots) for run in self.runs])

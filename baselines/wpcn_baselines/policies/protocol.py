@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from wpcn_gym import Scenario
+from wpcn_gym import Objective, Scenario
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.physics.types import Array
 from wpcn_gym.presets import scenario_of
@@ -58,8 +58,8 @@ class Runs(Protocol):
     def ledgers(self) -> list[Ledger]:
         """Each run's account since `record`."""
 
-    def record(self) -> None:
-        """Open a ledger for each run."""
+    def record(self, objective: Objective | None = None) -> None:
+        """Open a ledger for each run. With an `objective`, it sums that one's costs."""
 
     def advance(self, slots: int) -> Array:
         """Play on; return each run's sums of the five `info` values [R, 5]."""

@@ -20,6 +20,7 @@ def between(first: Ledger, last: Ledger) -> Ledger:
     """What was entered after the one snapshot, up to the other. A bit keeps its true age."""
     part: Any = copy.copy(last)
     part.slots = last.slots - first.slots
+    part.totals, part.cost = last.totals - first.totals, last.cost - first.cost
     part.stream_bits = last.stream_bits - first.stream_bits
     part.node_sums = last.node_sums - first.node_sums
     pairs = zip(first.streams, last.streams, strict=True)

@@ -1,0 +1,1 @@
+"""What a slot costs and when a run counts: the built-in objective, and users' own."""

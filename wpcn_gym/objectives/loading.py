@@ -1,0 +1,105 @@
+"""Objectives by name, which is how they reach workers and are written in results."""
+
+import functools
+import hashlib
+import inspect
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from wpcn_gym.models.loading import load_models
+from wpcn_gym.objectives.objective import Objective, own
+from wpcn_gym.runtime.errors import InputError, check_number
+
+BUILT_IN = "cost"
+ObjectiveLike = Objective | type[Objective] | str | None
+
+
+def load_objective(source: ObjectiveLike) -> Objective | None:
+    """The objective that an object, a class, `file.py:Name` or `module:Name` stands for, checked.
+
+    None and "cost" give None: the built-in one, at whatever weights the caller has.
+    """
+    if source is None or (isinstance(source, str) and source.strip().lower() == BUILT_IN):
+        return None
+    found = _imported(source) if isinstance(source, str) else source
+    if isinstance(found, type) and issubclass(found, Objective):
+        try:
+            found = found()
+        except TypeError as error:
+            raise InputError(f"cannot make the objective {found.__name__}: {error}") from None
+    if not isinstance(found, Objective):
+        raise InputError(f"an objective must be a wpcn_gym.Objective; {source!r} is not one")
+    if type(found).cost is Objective.cost:
+        raise InputError(f"the objective {found.name} must define cost(self, slots)")
+    check_number(f"{found.name}.scale", found.scale, 1e-200)
+    check_number(f"{found.name}.least_delivered", found.least_delivered, 0.0, 1.0)
+    if not (isinstance(found.unit, str) and isinstance(found.name, str)):
+        raise InputError(f"the name and the unit of {type(found).__name__} must be text")
+    return found
+
+
+def objective_name(source: ObjectiveLike) -> str | None:
+    """The name by which any process can load an objective; None for the built-in one."""
+    if (objective := load_objective(source)) is None:
+        return None
+    if isinstance(source, str):
+        where, _, path = source.rpartition(":")
+        return f"{Path(where).expanduser().resolve()}:{path}" if where.endswith(".py") else source
+    kind = type(objective)
+    module = sys.modules.get(kind.__module__)
+    file, held = getattr(module, "__file__", None), vars(module) if module else {}
+    names = [name for name, value in held.items() if value is objective]
+    if held.get(kind.__name__) is kind and _is_default(objective):
+        names.insert(0, kind.__name__)
+    if not (file and names and own(objective)):
+        raise InputError(
+            f"workers cannot load this {objective.name}: define it, or an object of it with these "
+            "settings, at the top level of a .py file, and name that as file.py:Name"
+        )
+    return f"{kind.__module__ if '.' in kind.__module__ else Path(file).resolve()}:{names[0]}"
+
+
+def objective_digest(source: ObjectiveLike) -> str:
+    """A digest of an objective's settings, its source and its parents'; "" for none."""
+    if (objective := load_objective(source)) is None:
+        return ""
+    parts: list[Any] = [kind for kind in type(objective).__mro__ if kind not in (Objective, object)]
+    texts = [_source(kind) for kind in parts] + [type(objective).__name__]
+    if isinstance(source, str):
+        texts.append(_source(load_models(source.rpartition(":")[0])))
+    texts = [*sorted(set(texts)), re.sub(r" at 0x\w+", "", repr(vars(objective)))]
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+
+def _imported(name: str) -> Any:
+    where, _, path = name.rpartition(":")
+    if not re.fullmatch(r"([\w.]+|.+\.py):[\w.]+", name):
+        raise InputError(
+            f"name the objective as {BUILT_IN}, file.py:Name or module:Name; got {name!r}"
+        )
+    if where.endswith(".py") and not Path(where).expanduser().is_file():
+        raise InputError(f"cannot load the objective {name}: there is no file {where}")
+    try:
+        return functools.reduce(getattr, path.split("."), load_models(where))
+    except (InputError, AttributeError) as error:
+        raise InputError(f"cannot load the objective {name}: {error}") from None
+
+
+def _is_default(objective: Objective) -> bool:
+    try:
+        return repr(vars(type(objective)())) == repr(vars(objective))
+    except TypeError:
+        return False
+
+
+def _source(code: Any) -> str:
+    """The file that holds it. A notebook has none, and there it is the code of its `cost`."""
+    try:
+        return Path(inspect.getfile(code)).read_bytes().hex()
+    except (OSError, TypeError):
+        cost = getattr(getattr(code, "cost", None), "__code__", None)
+        return re.sub(
+            r" at 0x\w+", "", repr(cost and (cost.co_code, cost.co_consts, cost.co_names))
+        )
