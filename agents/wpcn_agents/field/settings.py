@@ -9,7 +9,7 @@ class FieldSettings(Settings):
     steps: int = changed(Settings, "steps", 3_000_000)
     checkpoints: int = changed(Settings, "checkpoints", 1)
     urgency: float = setting(3e-3, "The price of backlog that it trains for.", *URGENCY_RANGE)
-    network: bool = setting(True, "Off, it only tunes `predictive`: the agent's fair opponent.")
+    network: bool = setting(True, "Off is as `head_start` 1: the networks stay at zero.")
     width: int = setting(0, "The hidden units of each network, beside its linear path.", 0, 256)
     head_start: float = setting(0.5, "The share of the run that tunes only the settings.", 0, 1)
     pairs: int = setting(12, "The contests between two updates, each in a run of its own.", 1, 1024)

@@ -29,11 +29,11 @@ TURNS = ("links", "links", "nodes", "links", "settings", "links")
 WHOLE_RUNS, WHOLE_RUN_SHARE = 8, 1 / 30  # how many, and each one's share of the steps
 WHOLE_RUN_SCENARIOS = 6  # the most that share one such run
 SETTLING_TRIALS = 3  # that a new run plays before its first contest
-FIRST_SEED = 2**43  # Runs that train have seeds from here up, apart from those that report.
+FIRST_TRAINING_SEED = 2**43  # above those that validate, tune and evaluate
 
 
 class FieldTrainer(Trainer):
-    """With `network` off, the same slots all go to `predictive`'s settings."""
+    """With `network` off, the head start lasts the whole run."""
 
     settings: FieldSettings
 
@@ -143,4 +143,4 @@ class FieldTrainer(Trainer):
 
 
 def _run_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(FIRST_SEED, 2**62))
+    return int(rng.integers(FIRST_TRAINING_SEED, 2**62))

@@ -43,8 +43,9 @@ def stress_agents(
 def stress(policy: str, scenario: dict[str, Any], slots: int, seed: int) -> dict[str, Any]:
     """Three runs: from empty; from empty batteries and long queues; from a burst at the sources.
 
-    A run has recovered once its backlog is within twice that of an undisturbed run, provided that
-    over its last quarter it stays so and delivers 99%.
+    `recovery_slots` is the last time at which the backlog is over twice that of an undisturbed run,
+    or 0 if it never is. It is None unless the run ends under that, and on average over its last
+    quarter is under it and delivers 99%.
     """
     built = Scenario(**scenario)
     net, agent = build_network(built), as_policy(make_policy(policy, built), built)
@@ -68,14 +69,14 @@ def stress(policy: str, scenario: dict[str, Any], slots: int, seed: int) -> dict
         last = series[-len(series) // 4 :].mean(axis=0)
         delivered = float(last[DELIVERED] / last[ARRIVED])
         recovered = last[BACKLOG] / size <= 2 * usual_bits and delivered >= LEAST_DELIVERED
-        first = int(np.argmax(series[:, BACKLOG] / size <= 2 * usual_bits))
+        over = np.trim_zeros(series[:, BACKLOG] / size > 2 * usual_bits, "b")
         outcomes[shock] = {
-            "recovery_slots": (first + 1) * size if recovered else None,
+            "recovery_slots": len(over) * size if recovered and len(over) < len(series) else None,
             "backlog_bits": float(last[BACKLOG] / size),
             "delivered_fraction": delivered,
         }
     row = {"policy": policy, "slots": slots, "usual_backlog_bits": usual_bits, "shocks": outcomes}
-    return row | agent.figures()
+    return agent.figures() | row
 
 
 def stress_table(rows: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
@@ -86,7 +87,8 @@ def stress_table(rows: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
             return "no: {backlog_bits:,.0f} bits, {delivered_fraction:.1%} delivered".format(
                 **outcome
             )
-        return f"within {outcome['recovery_slots']:,} slots"
+        slots = outcome["recovery_slots"]
+        return f"within {slots:,} slots" if slots else "never over"
 
     return [
         {"agent": row["policy"]}
