@@ -3,18 +3,25 @@
 import re
 import secrets
 import shutil
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
+from wpcn_baselines import Policy
 from wpcn_experiments.comparison.named_policies import make_policy
 from wpcn_experiments.evaluation.adapters import actor, as_policy
+from wpcn_experiments.evaluation.playing import repeatable
+from wpcn_experiments.evaluation.user_envs import UserEnv, find_env, scenario_in
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_gym import InputError
-from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.errors import check_count, import_extra
 from wpcn_gym.runtime.files import plain_json
 
@@ -31,7 +38,7 @@ def export_minari(
     seed: int = 0,
     start: Mapping[str, Any] | None = None,
     observation: str | None = None,
-    reward: str = "priced",
+    reward: str | None = None,
     backlog_weight: float | None = None,
     overwrite: bool = False,
     progress: bool = False,
@@ -43,6 +50,7 @@ def export_minari(
 
     Args:
         policy: Anything that `evaluate` takes, or a policy's name.
+        scenario: A scenario, or an env, whose wrappers, reward and weights are then the dataset's.
         dataset_id: Such as "wpcn/priced-v0".
         start: Options for each `reset`. By default the policy's own choice, or empty.
         **metadata: For Minari, such as `author`, `description` and `code_permalink`.
@@ -52,36 +60,31 @@ def export_minari(
     folder = _vacant_folder(minari, dataset_id, overwrite)
     sequence = np.random.SeedSequence(check_count("seed", seed, 0))
     seeds = sequence.generate_state(check_count("episodes", episodes)).tolist()
-    if not isinstance(reward, str):
+    if callable(reward):
         raise InputError("a dataset names its reward, so it cannot take a function")
-    name = policy if isinstance(policy, str) else type(policy).__name__
+    name, slots = (
+        policy if isinstance(policy, str) else type(policy).__name__,
+        check_count("slots", slots),
+    )
     if isinstance(policy, str):
-        policy = make_policy(policy, scenario_of(scenario))
+        policy = make_policy(policy, scenario_in(scenario))
     policy = as_policy(policy, scenario)
-    scenario = policy.scenario
     if start is None:
         start = policy.start()
-    env = gym.make(
-        "WPCN-v0",
-        max_episode_steps=check_count("slots", slots),
-        observation=observation or policy.observation,
-        reward=reward,
-        backlog_weight=backlog_weight,
-        **plain_json(scenario.model_dump()),
-    )
+    keys = {"observation": observation, "reward": reward, "backlog_weight": backlog_weight}
+    keys = {key: value for key, value in keys.items() if value is not None}
+    env, spec = _recorded_env(policy, find_env(scenario), slots, keys)
     # Minari does not list a hidden folder, and cannot write under a relative path.
     draft = minari.storage.get_dataset_path(f".{secrets.token_hex(8)}.tmp").absolute()
     try:
         draft.mkdir()
-        storage = minari.dataset.minari_storage.MinariStorage.new(
-            draft / "data", env.observation_space, env.action_space, env.spec
-        )
+        storage = minari.dataset.minari_storage.MinariStorage.new(draft / "data", *env.spaces, spec)
         stamp = {"dataset_id": dataset_id, "minari_version": minari.__version__}
         people = {k: {v} for k, v in metadata.items() if k in _PEOPLE and isinstance(v, str)}
         storage.update_metadata({"algorithm_name": name} | metadata | people | stamp)
-        with progress_bar("Recording", episodes, progress) as bar:
+        with repeatable(seed, env), progress_bar("Recording", episodes, progress) as bar:
             for own_seed in seeds:
-                episode = _episode(env, policy, own_seed, dict(start))
+                episode = _episode(env, policy, own_seed, dict(start), slots)
                 storage.update_episodes([minari.data_collector.EpisodeBuffer(**episode)])
                 bar.advance()
         _publish(minari, draft, folder, dataset_id.rpartition("/")[0])
@@ -108,28 +111,98 @@ def _vacant_folder(minari: Any, dataset_id: str, overwrite: bool) -> Path:
     return folder
 
 
-def _episode(env: gym.Env, policy: Any, seed: int, start: dict[str, Any]) -> dict[str, Any]:
-    """The fields of an `EpisodeBuffer`. Actions are kept as the env reads them: clipped."""
-    act = actor(policy)
-    observation, info = env.reset(seed=seed, options=start)
-    observations, infos, actions, rewards, truncated = [observation], [info], [], [], False
-    while not truncated:
-        action = act(observation.copy())
-        observation, reward, _, truncated, info = env.step(action)
-        actions.append(np.clip(action, -1, 1).astype(np.float32))
-        observations.append(observation)
-        infos.append(info)
+def _recorded_env(
+    policy: Policy, given: UserEnv | None, slots: int, keys: dict[str, Any]
+) -> tuple[UserEnv, EnvSpec | None]:
+    """The env to record in, and the spec from which Minari can make it again."""
+    own = {"observation": policy.observation, "reward": "priced", "backlog_weight": None}
+    name, wrapped = "WPCN-v0", given is not None and given.altered
+    if given is not None and wrapped and not given.single:
+        raise InputError("a dataset is recorded in a single env; pass one copy of this vector env")
+    if wrapped and keys:
+        raise InputError(f"{', '.join(keys)}: an env with wrappers has its own; set it there")
+    if given is not None:
+        (core,) = given.layers.cores
+        name, own = core.spec.id if core.spec else name, _arguments(core)
+    arguments = plain_json(policy.scenario.model_dump()) | own | keys
+    if given is None or not wrapped:
+        env = gym.make(name, max_episode_steps=slots, **arguments)
+        return UserEnv(env), env.spec
+    if (spec := given.env.spec) is None:
+        warnings.warn("gym.make did not make this env, so Minari cannot recover it", stacklevel=3)
+        return given, None
+    wrappers = tuple(each for each in spec.additional_wrappers if each.name != "TimeLimit")
+    return given, replace(
+        spec, kwargs=arguments, max_episode_steps=slots, additional_wrappers=wrappers
+    )
+
+
+def _arguments(core: Any) -> dict[str, Any]:
+    """Those with which a simulator was made, but for its scenario."""
+    simulator = core._simulator
+    keys = dict(zip(("reward", "backlog_weight", "drop_weight"), simulator._reward, strict=True))
+    keys |= {"observation": core.observations.mode, "details": core._details}
+    if simulator.reward_function:
+        keys["reward"] = simulator.reward_function
+    if simulator.meter:
+        named = core.spec.kwargs.get("objective") if core.spec else None
+        keys["objective"] = named or simulator.meter.objective
+    return keys
+
+
+def _episode(
+    env: UserEnv, policy: Policy, seed: int, start: dict[str, Any], slots: int
+) -> dict[str, Any]:
+    """The fields of an `EpisodeBuffer`. A plain env's actions are kept as it reads them: clipped."""
+    policy.begin(seed)
+    act, (seen, chosen) = actor(policy, masks=env.masks), env.spaces
+    observation, info = env.reset([seed], start)
+    observations, infos = [deepcopy(observation)], [deepcopy(info)]
+    actions, rewards, terminated = [], [], False
+    for _ in env.steps_for(slots):
+        actions.append(deepcopy(action := act(observation)))
+        observation, reward, terminated, truncated, info = env.env.step(action)
+        observations.append(deepcopy(observation))
+        infos.append(deepcopy(info))
         rewards.append(reward)
+        if terminated or truncated:
+            env.check_observations()
+            break
+    if isinstance(chosen, gym.spaces.Box) and not env.altered:
+        actions = [np.clip(action, chosen.low, chosen.high) for action in actions]
+    before = [False] * (len(rewards) - 1)
     return {
         "seed": seed,
         "options": {key: np.asarray(levels) for key, levels in start.items()} or None,
-        "observations": np.array(observations),
-        "actions": np.array(actions),
+        "observations": _stacked(seen, observations),
+        "actions": _stacked(chosen, actions),
         "rewards": rewards,
-        "terminations": [False] * len(rewards),
-        "truncations": [False] * (len(rewards) - 1) + [True],
-        "infos": {key: np.array([each[key] for each in infos]) for key in info},
+        "terminations": [*before, bool(terminated)],
+        "truncations": [*before, not terminated],
+        "infos": _columns(infos),
     }
+
+
+def _stacked(space: gym.Space, values: list[Any]) -> Any:
+    if isinstance(space, gym.spaces.Dict):
+        return {key: _stacked(part, [x[key] for x in values]) for key, part in space.items()}
+    if isinstance(space, gym.spaces.Tuple):
+        return tuple(_stacked(part, [x[i] for x in values]) for i, part in enumerate(space))
+    return np.array(values, space.dtype).reshape(len(values), *(space.shape or ()))
+
+
+def _columns(infos: list[Mapping[str, Any]]) -> dict[str, Any]:
+    """The numbers that every `info` of an episode holds, in one shape."""
+    columns: dict[str, Any] = {}
+    for key in infos[0]:
+        values = [info.get(key) for info in infos]
+        if all(isinstance(value, Mapping) for value in values):
+            columns[key] = _columns(cast(Any, values))
+            continue
+        with suppress(ValueError):
+            if (column := np.array(values)).dtype.kind in "biuf":
+                columns[key] = column
+    return columns
 
 
 def _publish(minari: Any, draft: Path, folder: Path, namespace: str) -> None:

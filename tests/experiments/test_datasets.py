@@ -1,7 +1,10 @@
 import sys
+from functools import partial
 
+import gymnasium as gym
 import numpy as np
 import pytest
+from wrapped_envs import PAIR, Switch, Uneven, pair, vector
 
 from wpcn_baselines import EECW
 from wpcn_experiments.datasets import export_minari
@@ -86,3 +89,62 @@ def test_no_id_can_hide_or_break_what_the_store_lists(name):
     export_minari("idle", "paper", "wpcn/database/data-v0", 1, slots=1)
     assert list(minari.list_local_datasets()) == ["wpcn/kept-v0", "wpcn/database/data-v0"]
     assert len(minari.namespace.list_local_namespaces()) == 2
+
+
+def replayed_rewards(env, dataset):
+    (about,) = dataset.storage.get_episode_metadata([0])
+    env.reset(seed=int(about["seed"]), options=about.get("options"))
+    return [env.step(action)[1] for action in dataset[0].actions]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        partial(pair, reward="cost", backlog_weight=1e-4),
+        partial(WPCNEnv, PAIR, reward="cost", backlog_weight=1e-4),
+        partial(gym.make_vec, "WPCN-v0", 2, scenario=PAIR, reward="cost", backlog_weight=1e-4),
+        lambda: gym.wrappers.ClipAction(pair(reward="cost", backlog_weight=1e-4)),
+    ],
+)
+def test_a_dataset_has_the_reward_of_the_env_that_it_is_given(make):
+    dataset = export_minari("random", make(), "cost-v0", 1, slots=30)
+    expected = replayed_rewards(pair(reward="cost", backlog_weight=1e-4), dataset)
+    assert len(expected) == 30 and dataset[0].rewards.tolist() == expected
+    assert replayed_rewards(dataset.recover_environment(), dataset) == expected
+
+
+@pytest.mark.filterwarnings("ignore:env_spec is not serializable")
+def test_a_dataset_is_recorded_behind_the_envs_wrappers():
+    """On [0, 1], 0.25 is a quarter of 4 W for a quarter of the slot."""
+    env = gym.wrappers.RescaleAction(pair(), np.float32(0), np.float32(1))
+    env = gym.wrappers.TimeAwareObservation(env, flatten=False)
+    action = np.full(env.action_space.shape, 0.25)
+    (episode,) = export_minari(lambda seen: action, env, "rescaled-v0", 1, slots=4)
+    assert episode.infos["energy_j"][1:] / PAIR.slot_s == pytest.approx([0.25] * 4)
+    assert episode.observations["time"].ravel().tolist() == [0, 1, 2, 3, 4]
+
+    def thrifty(seen, action_masks):
+        return np.argmax(action_masks)
+
+    (episode,) = export_minari(thrifty, Switch(Uneven(pair(), [3]), 2), "masked-v0", 1, slots=12)
+    assert episode.actions.tolist() == [1, 0, 1, 0]
+    with pytest.raises(InputError, match="has its own"):
+        export_minari("idle", env, "other-v0", 1, reward="cost")
+    with pytest.raises(InputError, match="single env"):
+        export_minari("idle", vector("sync", [pair]), "other-v0", 1)
+
+
+def test_each_episode_resets_the_policy_and_a_seed_repeats_its_draws():
+    class Tiring:
+        def reset(self):
+            self.level = 1.0
+
+        def predict(self, observation):
+            self.level /= 2
+            return np.append(self.level, np.random.uniform(-1, 1, size - 1))
+
+    size = pair().action_space.shape[0]
+    one, two = (export_minari(Tiring(), PAIR, name, 2, slots=2) for name in ("aa-v0", "bb-v0"))
+    assert [episode.actions[:, 0].tolist() for episode in one] == [[0.5, 0.25]] * 2
+    assert np.array_equal(one[1].actions, two[1].actions)
+    assert not np.array_equal(one[0].actions, one[1].actions)

@@ -6,13 +6,14 @@ have any of a policy's attributes.
 
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Space
 
 from wpcn_baselines.policies.protocol import Policy, Runs, Start
+from wpcn_experiments.evaluation.probes import within
 from wpcn_experiments.evaluation.user_envs import UserEnv, find_env, scenario_in
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.network.prices import base_prices
@@ -52,21 +53,31 @@ def check_acts(thing: Any) -> None:
         )
 
 
-def actor(policy: Any, deterministic: bool = True, runs: int = 1) -> Callable[[Array], Array]:
+def actor(
+    policy: Any, deterministic: bool = True, runs: int = 1, masks: Callable[[], Any] | None = None
+) -> Callable[[Any], Any]:
     """A function from observation to action, for one episode of each of `runs` runs.
 
     It carries `predict`'s state from call to call, and offers only the arguments that it takes.
+    `masks` gives the `action_masks` of the moment.
     """
+    if isinstance(policy, _Foreign):
+        return policy.actor(deterministic, runs, masks)
     check_acts(policy)
     if not hasattr(policy, "predict"):
+        if masks and "action_masks" in _parameters(policy):
+            return lambda observation: policy(observation, action_masks=masks())
         return policy
-    parameters = inspect.signature(policy.predict).parameters
+    parameters = _parameters(policy.predict)
     takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     offered = {"state": None, "episode_start": np.ones(runs, bool), "deterministic": deterministic}
+    offered |= {"action_masks": None} if masks else {}
     names, begun = [name for name in offered if takes_all or name in parameters], False
 
-    def act(observation: Array) -> Array:
+    def act(observation: Any) -> Any:
         nonlocal begun
+        if masks and "action_masks" in names:
+            offered["action_masks"] = masks()
         action = policy.predict(observation, **{name: offered[name] for name in names})
         if isinstance(action, tuple):
             action, offered["state"] = action
@@ -75,6 +86,13 @@ def actor(policy: Any, deterministic: bool = True, runs: int = 1) -> Callable[[A
         return action
 
     return act
+
+
+def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):  # Some compiled functions have no signature.
+        return {}
 
 
 def _rewritten(thing: Any) -> bool:
@@ -99,7 +117,7 @@ class _Foreign(Policy):
         space = getattr(thing, "observation_space", None)
         self.batched = getattr(thing, "batched", space is not None) and not self.compiled
         self._normaliser = _normaliser(thing, env)
-        self._act = actor(thing)
+        self._act = self.actor()
         spaces: tuple[Space | None, Space]
         if env is not None and env.altered:
             self.observation, spaces = env.mode, env.spaces
@@ -128,10 +146,13 @@ class _Foreign(Policy):
         deterministic: bool = True,
     ) -> tuple[Array, None]:
         if episode_start is not None and episode_start[0]:
-            self._act = actor(self._thing, deterministic, len(episode_start))
-        if self._normaliser is not None:
-            observation = self._normaliser.normalize_obs(observation)
+            self._act = self.actor(deterministic, len(episode_start))
         return self._act(observation), None
+
+    def actor(self, *arguments: Any) -> Callable[[Any], Any]:
+        """The thing's own `actor`, behind its normaliser."""
+        act, normaliser = actor(self._thing, *arguments), self._normaliser
+        return act if normaliser is None else lambda seen: act(normaliser.normalize_obs(seen))
 
     def rollouts(self, seeds: Sequence[int], starts: Sequence[Start] | None = None) -> Runs:
         return _ForeignRuns(self._thing.rollouts(seeds, starts))
@@ -145,7 +166,13 @@ class _ForeignRuns:
 
     def __init__(self, running: Any) -> None:
         self._running, self.advance = running, running.advance
-        self.record = getattr(running, "record", lambda: None)
+
+    def record(self, objective: Any = None) -> None:
+        record = getattr(self._running, "record", None)
+        if record and objective is not None and _parameters(record):
+            record(objective)
+        elif record:
+            record()
 
     def __getattr__(self, name: str) -> Any:
         absent = {"learned": 0.0, "ledgers": []}
@@ -175,13 +202,25 @@ def _normaliser(model: Any, env: UserEnv | None) -> Any:
     if not hasattr(model, "get_vec_normalize_env") or (env is not None and env.normalises):
         return None
     found = model.get_vec_normalize_env()
-    if found is None and getattr(model, "_last_original_obs", None) is not None:
+    if found is None and _was_normalised(model):
         warnings.warn(
             "this model was trained under VecNormalize, but was loaded without it; if that "
             "normalised observations, evaluate it on VecNormalize.load(path, env)",
             stacklevel=5,
         )
     return found
+
+
+def _was_normalised(model: Any) -> bool:
+    """Whether a model remembers an observation from before a normaliser.
+
+    An off-policy model always keeps one. There the sign is that only the other is out of bounds.
+    """
+    raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
+    if raw is None or not hasattr(model, "replay_buffer"):
+        return raw is not None
+    space = model.observation_space
+    return seen is not None and within(space, raw) and not within(space, seen)
 
 
 def _check_spaces(thing: Any, observations: Space | None, actions: Space) -> None:

@@ -2,7 +2,7 @@
 
 import random
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -14,7 +14,7 @@ from wpcn_experiments.evaluation.user_envs import UserEnv
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.envs.single import WPCNEnv
 from wpcn_gym.envs.vector import WPCNVectorEnv
-from wpcn_gym.physics.types import TOTALS, Array
+from wpcn_gym.physics.types import Array
 
 
 def run_seeds(seed: int, runs: int) -> list[int]:
@@ -24,7 +24,7 @@ def run_seeds(seed: int, runs: int) -> list[int]:
 
 @contextmanager
 def repeatable(seed: int, env: UserEnv | None = None) -> Iterator[None]:
-    """For a while, seed the global generators that a policy may use, and make `env` endless."""
+    """For a while, seed the global generators that a policy may use, and borrow `env`."""
     with ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state())
@@ -34,7 +34,7 @@ def repeatable(seed: int, env: UserEnv | None = None) -> Iterator[None]:
             undo.enter_context(torch.random.fork_rng(devices=[]))
             torch.default_generator.manual_seed(seed % 2**64)
         if env is not None:
-            undo.enter_context(env.endless())
+            undo.enter_context(env.borrowed())
         yield
 
 
@@ -53,18 +53,21 @@ def begin_runs(
     *,
     env: UserEnv | None = None,
     deterministic: bool = True,
+    objective: Any = None,
 ) -> Runs:
     """A run from each start, with a ledger, on the policy's plain scenario or else in `env`."""
     seeds = run_seeds(seed, len(starts))
     policy.begin(seed)
     if policy.compiled and env is None:
         running = policy.rollouts(seeds, starts)
-        running.record()
-        return running
-    starts = [policy.start() if start is None else start for start in starts]
-    if env is None:
-        return stepped_runs(policy, seeds, starts, observation, deterministic)
-    return EnvRuns(actor(policy, deterministic, len(seeds)), env, env.reset(seeds, starts[0]))
+    else:
+        starts = [policy.start() if start is None else start for start in starts]
+        if env is None:
+            running = stepped_runs(policy, seeds, starts, observation, deterministic)
+        else:
+            running = EnvRuns(policy, env, env.reset(seeds, starts[0])[0], deterministic)
+    running.record(objective)
+    return running
 
 
 def stepped_runs(
@@ -75,15 +78,14 @@ def stepped_runs(
     deterministic: bool = True,
 ) -> Runs:
     """Runs in a new, plain env. One run gives the policy single observations."""
-    act = actor(policy, deterministic, len(seeds))
     keys: dict[str, Any] = {"observation": observation or policy.observation, "reward": "cost"}
     if len(seeds) == 1:
         env = UserEnv(WPCNEnv(policy.scenario, **keys))
-        return EnvRuns(act, env, env.reset(seeds, starts[0]))
+        return EnvRuns(policy, env, env.reset(seeds, starts[0])[0], deterministic)
     vector = WPCNVectorEnv(len(seeds), policy.scenario, max_episode_steps=None, **keys)
     for mask, start in zip(np.eye(len(seeds), dtype=bool), starts, strict=True):
         first, _ = vector.reset(seed=seeds, options={**(start or {}), "reset_mask": mask})
-    return EnvRuns(act, UserEnv(vector), first)
+    return EnvRuns(policy, UserEnv(vector), first, deterministic)
 
 
 class EnvRuns:
@@ -91,12 +93,13 @@ class EnvRuns:
 
     learned = 0.0
 
-    def __init__(self, act: Callable[[Array], Array], env: UserEnv, observation: Any) -> None:
-        self._act, self._env, self._observation = act, env, observation
+    def __init__(self, policy: Policy, env: UserEnv, observation: Any, deterministic: bool) -> None:
+        self._act = actor(policy, deterministic, env.runs, env.masks)
+        self._env, self._observation = env, observation
         self.record()
 
-    def record(self) -> None:
-        self._env.record()
+    def record(self, objective: Any = None) -> None:
+        self._env.record(objective)
 
     @property
     def ledgers(self) -> list[Ledger]:
@@ -104,18 +107,14 @@ class EnvRuns:
 
     @property
     def queues_bits(self) -> Array:
-        return self._env.read("queues_bits")
+        return self._env.levels[0]
 
     @property
     def batteries_j(self) -> Array:
-        return self._env.read("batteries_j")
+        return self._env.levels[1]
 
     def advance(self, slots: int) -> Array:
-        totals = np.zeros((len(TOTALS), self._env.runs))
-        for _ in range(slots):
-            self._observation, info = self._env.step(self._act(self._observation))
-            if isinstance(info, dict):
-                totals += np.reshape([info[key] for key in TOTALS], totals.shape)
-            else:
-                totals += [[each[key] for each in info] for key in TOTALS]
-        return totals.T
+        before = self._env.totals
+        for _ in self._env.steps_for(slots):
+            self._observation = self._env.step(self._act(self._observation))
+        return self._env.totals - before

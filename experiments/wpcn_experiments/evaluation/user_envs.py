@@ -1,43 +1,28 @@
 """A user's own env: single or vector, Gymnasium's or Stable-Baselines3's, behind any wrappers."""
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import partial
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import islice
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AsyncVectorEnv, VectorEnv
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, VectorEnv
 
 from wpcn_baselines.policies.protocol import Start
+from wpcn_experiments.evaluation.layers import Layers, has_workers, in_workers, is_sb3
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.envs.ledger import Ledger
-from wpcn_gym.envs.single import WPCNEnv
-from wpcn_gym.envs.vector import WPCNVectorEnv
 from wpcn_gym.physics.types import Array
 from wpcn_gym.presets import scenario_of
 
-# What changes nothing that a policy sees or does, so that compiled runs give the same figures.
-_TRANSPARENT = (
-    WPCNEnv,
-    WPCNVectorEnv,
-    gym.wrappers.TimeLimit,
-    gym.wrappers.OrderEnforcing,
-    gym.wrappers.PassiveEnvChecker,
-    gym.wrappers.RecordEpisodeStatistics,
-)
-# While an env is measured, its episodes never end and its normalisers learn nothing.
-_WHILE_MEASURED = {
-    "_max_episode_steps": sys.maxsize,
-    "_limit": sys.maxsize,
-    "_update_running_mean": False,
-}
+MOST_IDLE_STEPS = 10_000
 
 
 def find_env(source: Any) -> "UserEnv | None":
     """`source` as an env, if it is one."""
-    is_env = isinstance(source, gym.Env | VectorEnv) or _is_sb3(source, "VecEnv")
+    is_env = isinstance(source, gym.Env | VectorEnv) or is_sb3(source, "VecEnv")
     return UserEnv(source) if is_env else None
 
 
@@ -59,100 +44,122 @@ class UserEnv:
     Attributes:
         altered: Whether a wrapper or a subclass may make it differ from its plain scenario.
         spaces: The observation and action spaces of one copy.
+        masks: Its outermost `action_masks`, if it has one.
     """
 
     def __init__(self, env: Any) -> None:
-        self.env, self._layers = env, list(_layers(env))
-        self.single, self._sb3 = isinstance(env, gym.Env), _is_sb3(env, "VecEnv")
-        self.runs = 1 if self.single else env.num_envs
-        self._cores = [each for each in self._layers if isinstance(each, WPCNEnv | WPCNVectorEnv)]
-        self._remote: Callable[..., Sequence[Any]] | None = None  # calls a method of each copy
-        if isinstance(last := self._layers[-1], AsyncVectorEnv):
-            self._remote = last.call
-        elif _is_sb3(last, "SubprocVecEnv"):
-            self._remote = last.env_method
-        if not (self._cores or (self._remote and all(self._remote("has_wrapper_attr", "network")))):
+        self.env, self.layers = env, Layers(env)
+        self.single, self._sb3 = isinstance(env, gym.Env), is_sb3(env, "VecEnv")
+        last = self.layers.all[-1]
+        self._host = last if has_workers(last) else None
+        if not (cores := self._each("describe")):
             raise InputError(f"{type(last).__name__} is not a WPCN env")
-        self.scenario, *others = self._each("scenario")
+        addresses, copies, (self.scenario, *others), (self.mode, *_) = zip(*cores, strict=True)
         if any(other != self.scenario for other in others):
             raise InputError("the copies in this vector env have different scenarios")
-        self.mode = self._each("observations")[0].mode
-        self.altered = any(type(layer) not in _TRANSPARENT for layer in self._layers)
-        self.normalises = any(_is_sb3(layer, "VecNormalize") for layer in self._layers)
+        self._copies, self.runs = dict(zip(addresses, copies, strict=True)), sum(copies)
+        self.altered, self.masks = self.layers.altered, self.layers.masker()
+        self.normalises = any(is_sb3(layer, "VecNormalize") for layer in self.layers.all)
         if isinstance(env, VectorEnv):
             self.spaces = env.single_observation_space, env.single_action_space
         else:
             self.spaces = env.observation_space, env.action_space
-
-    def read(self, name: str) -> Array:
-        """An array of the simulator under the wrappers, with a leading dimension for the run."""
-        values = self._each(name)
-        if self._cores and isinstance(self._cores[0], WPCNVectorEnv):
-            return np.concatenate(values)
-        return np.array(values)
-
-    def record(self) -> None:
-        """Have the simulator open a ledger for each run."""
-        if self._remote:
-            self._remote("record")
-        for core in self._cores:
-            core.record()
-
-    @property
-    def ledgers(self) -> list[Ledger]:
-        return [ledger for each in self._each("ledgers") for ledger in each]
+        self._said: set[str] = set()
 
     @contextmanager
-    def endless(self) -> Iterator[None]:
-        """For a while, lift its time limits and freeze its normalisers."""
-        with ExitStack() as undo:
-            for layer in self._layers:
-                frozen = {"training": False} if _is_sb3(layer, "VecNormalize") else {}
-                for name, value in (_WHILE_MEASURED | frozen).items():
-                    if name in vars(layer):
-                        undo.callback(setattr, layer, name, vars(layer)[name])
-                        setattr(layer, name, value)
-            for name, value in _WHILE_MEASURED.items():
-                if self._remote and all(self._remote("has_wrapper_attr", name)):
-                    put = partial(self._remote, "set_wrapper_attr", name)
-                    undo.callback(put, self._each(name)[0])
-                    put(value)
+    def borrowed(self) -> Iterator[None]:
+        """Lift its time limits and freeze its normalisers, and afterwards leave it as it was."""
+        try:
+            over = any(self._each("borrow", any(self._each("began"))))
             yield
+        except BaseException:
+            with suppress(Exception):  # The workers may be gone, and the first error says why.
+                self._each("give_back")
+            raise
+        try:
+            if over and isinstance(host := self._host, AsyncVectorEnv):
+                self._end_again(host)
+        finally:
+            self._each("give_back")
 
-    def reset(self, seeds: Sequence[int], start: Start) -> Any:
-        """The first observation of a run on each seed."""
-        options = dict(start) if start else None
-        if not self._sb3:
-            return self.env.reset(seed=seeds[0] if self.single else list(seeds), options=options)[0]
-        self.env.set_options(options)
-        self.env.unwrapped._seeds = list(seeds)
-        return self.env.reset()
+    def reset(self, seeds: Sequence[int], start: Start) -> tuple[Any, Any]:
+        """The first observation and `info` of a run on each seed."""
+        options, unused = dict(start) if start else None, iter(seeds)
+        shares = {address: [*islice(unused, count)] for address, count in self._copies.items()}
+        self._each("before_reset", shares, dict(start or {}))
+        if self._sb3:
+            self.env.set_options(options)
+            self.env.unwrapped._seeds = list(seeds)
+            first = self.env.reset(), {}
+        else:
+            first = self.env.reset(seed=seeds[0] if self.single else list(seeds), options=options)
+        if dropped := sorted(set(self._each("after_reset"))):
+            names = [name if name == "seed" else f"options[{name!r}]" for name in dropped]
+            self._warn(
+                f"a wrapper's reset() does not pass on {' or '.join(names)}, so the simulator was "
+                "given that directly; call self.env.reset(seed=seed, options=options)"
+            )
+        return first
 
-    def step(self, action: Array) -> tuple[Any, Any]:
-        """The next observation and `info`. A single env may be truncated, as nothing resets it."""
-        observation, _, *ends, info = self.env.step(action)
+    def steps_for(self, slots: int) -> Iterator[None]:
+        """Yield for each step that it takes to enter that many more slots in every run's ledger."""
+        owed, idle = max(self._each("ask", slots)), 0
+        while owed:
+            steps = max(owed // 64, 1) if self._host else 1  # Asking a worker is as slow as a step.
+            yield from [None] * steps
+            before, owed = owed, max(self._each("ask", 0))
+            if (idle := idle + steps if owed == before else 0) > MOST_IDLE_STEPS:
+                raise InputError(f"the simulator played no slot in {idle:,} steps of its wrappers")
+        self.check_observations()
+
+    def check_observations(self) -> None:
+        """Warn if a wrapper's observation has left its space, as a clock's does with no limit."""
+        for name in self._each("strayed")[-1:] if "strayed" not in self._said else ():
+            self._said.add("strayed")
+            self._warn(
+                f"the observations of {name} have left its observation space, so the policy is fed "
+                "values that it never met; the time limit is lifted here, so a clock runs on"
+            )
+
+    def step(self, action: Any) -> Any:
+        """The next observation. A single env may be truncated, as nothing resets it."""
+        observation, _, *ends, _ = self.env.step(action)
         if ends[0] if self.single else np.any(ends):
             raise InputError(
                 "the env ended an episode, but a steady state needs one run with no resets"
             )
-        return observation, info
+        return observation
 
-    def _each(self, name: str) -> Sequence[Any]:
-        if self._remote:
-            return self._remote("get_wrapper_attr", name)
-        return [getattr(core, name) for core in self._cores]
+    def record(self, objective: Any = None) -> None:
+        """Have the simulator open a ledger for each run."""
+        self._each("record", objective)
 
+    @property
+    def ledgers(self) -> list[Ledger]:
+        return [ledger for each in self._each("read", "ledgers") for ledger in each]
 
-def _layers(env: Any) -> Iterator[Any]:
-    """The env, and all that it wraps or holds."""
-    yield env
-    held = vars(env)
-    if not isinstance(env, WPCNEnv | WPCNVectorEnv):
-        for inner in held.get("envs") or [held[key] for key in ("env", "venv") if key in held]:
-            yield from _layers(inner)
+    @property
+    def totals(self) -> Array:
+        """Each ledger's totals [R, 5]."""
+        return np.array(self._each("totals"))
 
+    @property
+    def levels(self) -> list[Array]:
+        """The queues [R, N, S] and batteries [R, N] at the end of the ledgers."""
+        return [np.concatenate(part) for part in zip(*self._each("read", "levels"), strict=True)]
 
-def _is_sb3(thing: Any, kind: str) -> bool:
-    """An `isinstance` that does not import torch."""
-    module = sys.modules.get("stable_baselines3.common.vec_env")
-    return module is not None and isinstance(thing, getattr(module, kind))
+    def _each(self, method: str, *arguments: Any) -> list[Any]:
+        """Call a method of the `Layers` here, and of those in any workers."""
+        here = getattr(self.layers, method)(*arguments) or []
+        return here + (in_workers(self._host, method, *arguments) if self._host else [])
+
+    def _end_again(self, host: AsyncVectorEnv) -> None:
+        """A worker notes for itself that its next step is a reset, and our reset has undone that."""
+        if host.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP:
+            in_workers(host, "end_again")
+            host.step(host.action_space.sample())
+
+    def _warn(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            warnings.warn(message, stacklevel=2)
