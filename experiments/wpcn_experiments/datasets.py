@@ -62,10 +62,8 @@ def export_minari(
     seeds = sequence.generate_state(check_count("episodes", episodes)).tolist()
     if callable(reward):
         raise InputError("a dataset names its reward, so it cannot take a function")
-    name, slots = (
-        policy if isinstance(policy, str) else type(policy).__name__,
-        check_count("slots", slots),
-    )
+    slots = check_count("slots", slots)
+    name = policy if isinstance(policy, str) else type(policy).__name__
     if isinstance(policy, str):
         policy = make_policy(policy, scenario_in(scenario))
     policy = as_policy(policy, scenario)
@@ -153,7 +151,7 @@ def _arguments(core: Any) -> dict[str, Any]:
 def _episode(
     env: UserEnv, policy: Policy, seed: int, start: dict[str, Any], slots: int
 ) -> dict[str, Any]:
-    """The fields of an `EpisodeBuffer`. A plain env's actions are kept as it reads them: clipped."""
+    """The fields of an `EpisodeBuffer`. A plain env's actions are kept as read: clipped."""
     policy.begin(seed)
     act, (seen, chosen) = actor(policy, masks=env.masks), env.spaces
     observation, info = env.reset([seed], start)

@@ -172,7 +172,7 @@ def test_training_goes_on_as_if_nothing_had_been_measured(kind):
     "make",
     [
         lambda: VecMonitor(
-            VecFrameStack(VecNormalize(WPCNVecEnv(PAIR, 2, max_episode_steps=9, stagger=True)), 2)
+            VecFrameStack(VecNormalize(WPCNVecEnv(PAIR, 2, max_episode_steps=9)), 2)
         ),
         lambda: wrappers.vector.NormalizeObservation(
             gym.make_vec("WPCN-v0", 2, scenario=PAIR, max_episode_steps=9, details=True)
@@ -250,9 +250,9 @@ def test_a_wrapper_that_drops_the_site_is_still_measured_on_the_held_out_ones(ke
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_dropped_seed_is_named_and_made_good(kind):
-    with closing(vector(kind, [lambda: Forgetful(pair(), "options")] * 2)) as env:
-        with pytest.warns(UserWarning, match="does not pass on seed, so"):
-            result = evaluate(steady(2), env, seed=4, **BRIEF)
+    env = vector(kind, [lambda: Forgetful(pair(), "options")] * 2)
+    with closing(env), pytest.warns(UserWarning, match="does not pass on seed, so"):
+        result = evaluate(steady(2), env, seed=4, **BRIEF)
     assert figures(result) == by_hand(run_seeds(4, 2), 0, 40)
 
 

@@ -68,6 +68,12 @@ class Layers:
         self._undo.callback(bookmark(self.all, in_episode))
         limits = [layer for layer in self.all if isinstance(layer, gym.wrappers.TimeLimit)]
         self._over = any((x._elapsed_steps or 0) >= x._max_episode_steps for x in limits)
+        # These two declare limits that their observations do not keep to.
+        loose = [
+            id(layer.observation_space)
+            for layer in self.all
+            if is_sb3(layer, "VecNormalize") or is_sb3(layer, "VecFrameStack")
+        ]
         for index, layer in enumerate(self.all):
             frozen = {"training": False} if is_sb3(layer, "VecNormalize") else {}
             for name, value in (_WHILE_MEASURED | frozen).items():
@@ -75,7 +81,7 @@ class Layers:
                     self._fit(layer, name, value)
             step = "step_wait" if is_sb3(layer, "VecEnv") else "step"
             wraps = {"env", "venv"} & vars(layer).keys() and type(layer) not in _TRANSPARENT
-            if wraps and step not in vars(layer):
+            if wraps and step not in vars(layer) and id(layer.observation_space) not in loose:
                 self._watches[index] = self._fit(layer, step, SpaceWatch(layer, step))
         self._close_windows()
         return [self._over]

@@ -117,8 +117,8 @@ class UserEnv:
         for name in self._each("strayed")[-1:] if "strayed" not in self._said else ():
             self._said.add("strayed")
             self._warn(
-                f"the observations of {name} have left its observation space, so the policy is fed "
-                "values that it never met; the time limit is lifted here, so a clock runs on"
+                f"the observations of {name} have left its observation space, so the policy may be "
+                "fed values that it never met; the time limit is lifted here, so a clock runs on"
             )
 
     def step(self, action: Any) -> Any:
@@ -154,7 +154,7 @@ class UserEnv:
         return here + (in_workers(self._host, method, *arguments) if self._host else [])
 
     def _end_again(self, host: AsyncVectorEnv) -> None:
-        """A worker notes for itself that its next step is a reset, and our reset has undone that."""
+        """A worker notes for itself that its next step is a reset, and our reset undid that."""
         if host.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP:
             in_workers(host, "end_again")
             host.step(host.action_space.sample())
