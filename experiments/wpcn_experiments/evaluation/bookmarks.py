@@ -30,7 +30,7 @@ def bookmark(layers: Sequence[Any], in_episode: bool) -> Callable[[], None]:
     seen = {id(layer) for layer in layers}
     parts = [
         (layer, dict(vars(layer)), {k: [*_saved(v, seen)] for k, v in _attributes(layer).items()})
-        for layer in layers
+        for layer in reversed(layers)  # What a wrapper shares with the simulator is the latter's.
     ]
     lengths = {id(v): len(v) for _, was, _ in parts for v in was.values() if isinstance(v, list)}
 
