@@ -20,9 +20,11 @@ from wrapped_envs import PAIR, Forgetful, Switch, Uneven, for_training, pair, ve
 from wpcn_agents import WPCNVecEnv
 from wpcn_experiments import evaluate
 from wpcn_experiments.evaluation import probes, user_envs
-from wpcn_experiments.evaluation.playing import run_seeds
+from wpcn_experiments.evaluation.adapters import as_policy
+from wpcn_experiments.evaluation.playing import begin_runs, repeatable, run_seeds
 from wpcn_gym import InputError
 from wpcn_gym.network.sites import HELD_OUT_SITES
+from wpcn_gym.objectives.loading import load_objective
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 KINDS = ["sync", "async", "dummy", pytest.param("subprocess", marks=pytest.mark.slow)]
@@ -63,6 +65,22 @@ def test_copies_that_play_at_different_rates_count_alike(kind):
     with closing(vector(kind, makers)) as env:
         result = evaluate(steady(2), env, slots=80, warmup=3)
     assert figures(result) == by_hand(run_seeds(0, 2), 3, 40)
+
+
+def test_an_objective_from_a_file_reaches_workers_that_never_saw_it(tmp_path):
+    """The action takes 3/4 of 4 W for 3/4 of each slot."""
+    (file := tmp_path / "own watts.py").write_text(
+        "from wpcn_gym import Objective\n"
+        "class Watts(Objective):\n"
+        "    def cost(self, slots):\n"
+        "        return slots.power_w\n"
+    )
+    with closing(vector("async", [lambda: Uneven(pair(), [3], first=2)])) as made:
+        env, objective = user_envs.UserEnv(made), load_objective(f"{file}:Watts")
+        with repeatable(0, env):
+            runs = begin_runs(as_policy(steady(1), made), 0, [None], env=env, objective=objective)
+            runs.advance(10)
+            assert runs.ledgers[0].cost == pytest.approx(22.5)
 
 
 def test_a_vector_wrapper_may_repeat_actions_too():

@@ -6,7 +6,6 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
-from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -99,7 +98,7 @@ def _generators_of(function: Any) -> list[Any]:
         named = inspect.getclosurevars(function)
     except ValueError:  # A variable of its closure is not yet set.
         return []
-    return [x for x in (named.nonlocals | named.globals).values() if isinstance(x, _GENERATORS)]
+    return [x for x in {**named.globals, **named.nonlocals}.values() if isinstance(x, _GENERATORS)]
 
 
 def _put_back(thing: Any, state: Any) -> None:
@@ -123,7 +122,6 @@ def _put_back(thing: Any, state: Any) -> None:
         vars(thing).update(state)
 
 
-@cache
 def _holds_state(kind: type) -> bool:
     """Whether its objects are parts of an env, unlike a model, a file or another library's."""
     if hasattr(kind, "predict") or issubclass(kind, type | Enum):
@@ -134,13 +132,14 @@ def _holds_state(kind: type) -> bool:
     return is_library(kind) or kind is SimpleNamespace or not foreign
 
 
-@cache
 def _is_librarys(kind: type, name: str) -> bool:
     """Whether an attribute belongs to a library's class, or is used by what is inherited of one."""
+    if is_library(kind):
+        return True
     methods = [
         inspect.unwrap(each)
         for base in filter(is_library, kind.__mro__)
         for each in vars(base).values()
         if inspect.isfunction(each)
     ]
-    return is_library(kind) or any(name in method.__code__.co_names for method in methods)
+    return any(name in method.__code__.co_names for method in methods)

@@ -14,7 +14,7 @@ from gymnasium.vector import AsyncVectorEnv
 
 from wpcn_experiments.evaluation.bookmarks import bookmark, is_library
 from wpcn_experiments.evaluation.probes import Gate, ResetGuard, SpaceWatch
-from wpcn_gym import InputError
+from wpcn_gym import InputError, Objective
 from wpcn_gym.envs.single import WPCNEnv
 from wpcn_gym.envs.vector import WPCNVectorEnv
 
@@ -167,7 +167,13 @@ def has_workers(env: Any) -> bool:
 def in_workers(env: Any, method: str, *arguments: Any) -> list[Any]:
     """Call a method of the `Layers` in each worker, and join the lists that they give."""
     call = env.call if isinstance(env, AsyncVectorEnv) else env.env_method
-    request = cloudpickle.dumps((method, arguments))
+    with ExitStack() as undo:  # A worker may be unable to import the file of a user's objective.
+        kinds = [kind for x in arguments if isinstance(x, Objective) for kind in type(x).mro()]
+        names = {kind.__module__ for kind in kinds if _is_users(kind)} & sys.modules.keys()
+        for name in names - cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        request = cloudpickle.dumps((method, arguments))
     replies = [cloudpickle.loads(reply) for reply in call(_Door(), request)]
     for reply in replies:
         if isinstance(reply, Exception):
@@ -208,6 +214,10 @@ def _serve(env: gym.Env, request: bytes) -> bytes:
         return cloudpickle.dumps(getattr(_served[id(env)], method)(*arguments))
     except Exception as error:
         return cloudpickle.dumps(error)
+
+
+def _is_users(kind: type) -> bool:
+    return issubclass(kind, Objective) and not is_library(kind)
 
 
 def _address(core: Any) -> tuple[int, int]:

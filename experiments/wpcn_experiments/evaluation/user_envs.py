@@ -87,6 +87,7 @@ class UserEnv:
         options, unused = dict(start) if start else None, iter(seeds)
         shares = {address: [*islice(unused, count)] for address, count in self._copies.items()}
         self._each("before_reset", shares, dict(start or {}))
+        first: tuple[Any, Any]
         if self._sb3:
             self.env.set_options(options)
             self.env.unwrapped._seeds = list(seeds)
