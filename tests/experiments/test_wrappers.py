@@ -154,7 +154,7 @@ def test_the_outermost_masks_count_for_any_policy_that_takes_them():
 
 
 def sensitive(observations):
-    return np.tanh(np.reshape(observations, (2, -1))[:, : SIZE[0]])
+    return np.tanh(np.float32(observations).reshape(2, -1)[:, : SIZE[0]])
 
 
 def trace(env, steps):
@@ -163,7 +163,7 @@ def trace(env, steps):
     for _ in range(steps):
         observation, reward, *ends, _ = env.step(steady(2)(None))
         met.append(np.concatenate([np.ravel(each) for each in (observation, reward, *ends)]))
-    return np.array(met)
+    return np.array(met, np.float32)  # Only some kinds of env round to this.
 
 
 def begun(env):
