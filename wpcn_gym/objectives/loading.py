@@ -5,6 +5,8 @@ import hashlib
 import inspect
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from wpcn_gym.runtime.errors import InputError, check_number
 
 BUILT_IN = "cost"
 ObjectiveLike = Objective | type[Objective] | str | None
+_held: dict[str, Objective] = {}
 
 
 def load_objective(source: ObjectiveLike) -> Objective | None:
@@ -23,7 +26,7 @@ def load_objective(source: ObjectiveLike) -> Objective | None:
     """
     if source is None or (isinstance(source, str) and source.strip().lower() == BUILT_IN):
         return None
-    found = _imported(source) if isinstance(source, str) else source
+    found = _held.get(source) or _imported(source) if isinstance(source, str) else source
     if isinstance(found, type) and issubclass(found, Objective):
         try:
             found = found()
@@ -49,16 +52,32 @@ def objective_name(source: ObjectiveLike) -> str | None:
         return f"{Path(where).expanduser().resolve()}:{path}" if where.endswith(".py") else source
     kind = type(objective)
     module = sys.modules.get(kind.__module__)
-    file, held = getattr(module, "__file__", None), vars(module) if module else {}
-    names = [name for name, value in held.items() if value is objective]
-    if held.get(kind.__name__) is kind and _is_default(objective):
+    file, defined = getattr(module, "__file__", None), vars(module) if module else {}
+    names = [name for name, value in defined.items() if value is objective]
+    if defined.get(kind.__name__) is kind and _is_default(objective):
         names.insert(0, kind.__name__)
-    if not (file and names and own(objective)):
+    if not (file and names and own(objective)) or kind.__module__ == "__main__":
         raise InputError(
             f"workers cannot load this {objective.name}: define it, or an object of it with these "
-            "settings, at the top level of a .py file, and name that as file.py:Name"
+            "settings, in a .py file of its own, and name that as file.py:Name"
         )
     return f"{kind.__module__ if '.' in kind.__module__ else Path(file).resolve()}:{names[0]}"
+
+
+@contextmanager
+def held(source: ObjectiveLike) -> Iterator[str | None]:
+    """A name for any objective, even a notebook's, which this process can load for a while."""
+    try:
+        name, objective = objective_name(source), None
+    except InputError:
+        objective = load_objective(source)
+        name = f"python:{type(objective).__name__}"
+    if name and objective:
+        _held[name] = objective
+    try:
+        yield name
+    finally:
+        _held.pop(name or "", None)
 
 
 def objective_digest(source: ObjectiveLike) -> str:
@@ -67,7 +86,7 @@ def objective_digest(source: ObjectiveLike) -> str:
         return ""
     parts: list[Any] = [kind for kind in type(objective).__mro__ if kind not in (Objective, object)]
     texts = [_source(kind) for kind in parts] + [type(objective).__name__]
-    if isinstance(source, str):
+    if isinstance(source, str) and source not in _held:
         texts.append(_source(load_models(source.rpartition(":")[0])))
     texts = [*sorted(set(texts)), re.sub(r" at 0x\w+", "", repr(vars(objective)))]
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from wpcn_gym.objectives.joules import cost_j
 from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array
 from wpcn_gym.runtime.errors import check_number
@@ -48,7 +46,7 @@ class Objective:
 
     Attributes:
         unit: Of the cost, for tables and plots.
-        scale: An env's reward is minus the cost over this.
+        scale: The size of a usual cost. An env's reward is minus the cost over this.
         least_delivered: A run counts only if it is steady and delivers this share of its bits.
     """
 
@@ -68,13 +66,6 @@ class Objective:
     def faults(self, figures: Mapping[str, Any]) -> list[str]:
         """Other reasons why a run with these means, such as `power_w`, does not count."""
         return []
-
-    def settled(self, cost: Array, power_w: Array, owed_w: Array) -> Array:
-        """A run's cost, once it has paid for the power that it took from its batteries and queues.
-
-        By default the cost grows by the share by which its power would, and hoarding earns nothing.
-        """
-        return cost + np.abs(cost) * owed_w / np.maximum(power_w, 0.01 * owed_w + 1e-300)
 
 
 @dataclass(frozen=True)
@@ -104,9 +95,6 @@ class PowerCost(Objective):
     def cost(self, slots: Slots) -> Array:
         joules = self._joules(slots.energy_j, slots.backlog_bits, slots.dropped_bits)
         return joules / slots.scenario.slot_s
-
-    def settled(self, cost: Array, power_w: Array, owed_w: Array) -> Array:
-        return cost + owed_w
 
     def _joules(self, energy_j: Array, backlog_bits: Array, dropped_bits: Array) -> Array:
         return cost_j(energy_j, backlog_bits, dropped_bits, self.backlog_weight, self.drop_weight)

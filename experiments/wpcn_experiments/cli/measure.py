@@ -39,6 +39,7 @@ def evaluate(
     gap: Annotated[
         bool, typer.Option("--gap", help="Also solve the bounds, and give the gap to them.")
     ] = False,
+    objective: options.ObjectiveName = None,
 ) -> None:
     """One policy's steady-state power, backlog and delay, with 95% intervals."""
     from wpcn_agents.store.description import describe
@@ -57,6 +58,7 @@ def evaluate(
         policy,
         chosen,
         env,
+        objective=objective or ("cost" if gap else None),
         slots=slots,
         warmup=warmup,
         seed=seed,

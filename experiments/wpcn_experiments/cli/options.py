@@ -30,6 +30,10 @@ Env = Annotated[
     str | None,
     typer.Option(metavar="MODULE:FACTORY", help="Measure your policy in the env that this makes."),
 ]
+ObjectiveName = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.PY:NAME", help="Your own Objective, in place of the built-in cost."),
+]
 PolicySettings = Annotated[
     list[str] | None,
     typer.Option("--with", metavar="KEY=VALUE", help="A setting of the policy. May be repeated."),

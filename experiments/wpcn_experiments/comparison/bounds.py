@@ -9,7 +9,7 @@ from wpcn_experiments.jobs.job import Job
 from wpcn_gym import Scenario
 
 SLACK = 0.01  # a bound's sampling error, and what a steady run may still draw from its stores
-_COSTED = "power_w", "backlog_bits", "dropped_fraction"
+_COSTED = "power_w", "settled_power_w", "backlog_bits", "dropped_fraction"
 
 Row = Mapping[str, Any]
 
@@ -33,8 +33,9 @@ def standing(row: Row, bound: Row, scenario: Scenario) -> dict[str, Any]:
     """A row's `power_over_bound`, its `gap`, and whether it is `under_bound`.
 
     Each weight, zero among them, gives a line that no policy can go under. The gap is the share by
-    which the row's cost lies over the nearest line. Only a steady row has one. A row that lies
-    under a line by more than chance allows is wrong, or the bound is.
+    which the row's settled cost lies over the nearest line. Only a steady row has one, and only
+    under the built-in objective. A row that lies under a line by more than chance allows is wrong,
+    or the bound is.
     """
     least_w, power_w = bound.get("min_power_w"), row.get("power_w")
     over = power_w / least_w if least_w and power_w is not None else None
@@ -44,10 +45,11 @@ def standing(row: Row, bound: Row, scenario: Scenario) -> dict[str, Any]:
         {"backlog_weight": 0.0, "min_cost_w": least_w, "error_w": 0.0},
         *bound["frontier"],
     ]
-    highest = {key: (row[f"{key}_ci"] or (0, 0))[1] for key in _COSTED}
+    highest = {key: (row.get(f"{key}_ci") or (0, row.get(key)))[1] for key in _COSTED}
     gaps, under = [], False
     for line in lines:
         prices = scenario, line["backlog_weight"], bound["drop_price"]
         gaps.append(cost_w(row, *prices) / line["min_cost_w"] - 1)
         under |= cost_w(highest, *prices) < (1 - SLACK) * line["min_cost_w"] - line["error_w"]
-    return {"power_over_bound": over, "gap": min(gaps), "under_bound": under}
+    gap = None if row.get("objective") else min(gaps)
+    return {"power_over_bound": over, "gap": gap, "under_bound": under}

@@ -14,6 +14,7 @@ from wpcn_experiments.jobs.job import Job
 from wpcn_experiments.reports.display import describe_settings
 from wpcn_gym import Scenario
 from wpcn_gym.models import models_digest
+from wpcn_gym.objectives.loading import BUILT_IN, load_objective, objective_digest
 from wpcn_gym.runtime.files import write_atomic
 
 PRECISION = 0.0015  # of a row's power, unless asked otherwise
@@ -29,13 +30,19 @@ class Entry(NamedTuple):
 
 
 def measuring_job(
-    entry: Entry, scenario: Scenario, seed: int, env: str | None = None, **options: Any
+    entry: Entry,
+    scenario: Scenario,
+    seed: int,
+    env: str | None = None,
+    objective: str | None = None,
+    **options: Any,
 ) -> Job:
     """The job that measures one entry. `options` go to `measure`."""
     arguments = {"scenario": scenario.model_dump(), **entry._asdict(), "seed": seed, **options}
     label = f"{entry.policy} {describe_settings(entry.settings)}".strip()
-    in_env = {"env": env} if env else {}
-    return Job(label, measure, arguments | in_env, files_digest(entry.policy, env))
+    named = {key: name for key, name in {"env": env, "objective": objective}.items() if name}
+    reads = files_digest(entry.policy, env) + objective_digest(objective)
+    return Job(label, measure, arguments | named, reads)
 
 
 def measure(
@@ -44,6 +51,7 @@ def measure(
     settings: dict[str, Any],
     env: str | None = None,
     lengths: str | None = None,
+    objective: str | None = BUILT_IN,
     **options: Any,
 ) -> dict[str, Any]:
     """One row of results, from plain data. `options` go to `evaluate`.
@@ -53,8 +61,9 @@ def measure(
         lengths: "precise" measures until the power is known to `PRECISION`, within the policy's
             declared effort. "paired" first tries a fixed stretch, so that policies are compared on
             the very same slots.
+        objective: Its name; with None the row has no cost. A user's own is named in the row.
     """
-    built = Scenario(**scenario)
+    built, options = Scenario(**scenario), options | {"objective": objective}
     with setting_for(built, env) as source:
         made = as_policy(make_policy(policy, built, **settings), source)
         found = _paired(made, source, options) if lengths == "paired" else None
@@ -62,6 +71,8 @@ def measure(
             usual = _usual_options(made, source) if lengths else {}
             found = evaluate(made, source, **usual | options)
     row = {"policy": policy, "settings": settings, "learned": made.learned, "needs": made.needs}
+    if aim := load_objective(objective):
+        row |= {"objective": aim.name, "cost_unit": aim.unit}
     return row | ({"env": env} if env else {}) | found.to_dict() | made.figures()
 
 
@@ -87,8 +98,13 @@ def _paired(policy: Policy, source: Any, options: dict[str, Any]) -> Evaluation 
 
 def training_job(label: str, algorithm: str, scenario: Scenario, out: Path, **options: Any) -> Job:
     """The job that trains an agent into the folder `out`. `options` go to `train`."""
-    arguments = {"algorithm": algorithm, "scenario": scenario.model_dump(), "out": str(out)}
-    return Job(label, train_agent, arguments | {"overwrite": True, "progress": False} | options)
+    arguments: dict[str, Any] = {
+        "algorithm": algorithm,
+        "scenario": scenario.model_dump(),
+        "out": str(out),
+    }
+    arguments |= {"overwrite": True, "progress": False} | options
+    return Job(label, train_agent, arguments, objective_digest(options.get("objective")))
 
 
 def train_agent(
@@ -98,7 +114,9 @@ def train_agent(
     from wpcn_experiments.training import train
 
     built, mark = Scenario(**scenario), Path(out, _MADE_BY)
-    made_by = (code_digest() + models_digest(built)).encode()
+    made_by = (
+        code_digest() + models_digest(built) + objective_digest(options.get("objective"))
+    ).encode()
     if not (mark.is_file() and mark.read_bytes() == made_by):
         options["resume"] = False
     if options.get("overwrite") and not options.get("resume"):

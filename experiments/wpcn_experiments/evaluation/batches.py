@@ -79,7 +79,7 @@ def joined(batches: Sequence[Batch]) -> Batch:
     )
 
 
-def mean_figures(totals: Array, size: int, slot_s: float) -> dict[str, Any]:
+def mean_figures(totals: Array, size: float, slot_s: float) -> dict[str, Any]:
     """Each mean, with its interval as `_ci`, from `totals` [batch, run, 5] of `size` slots."""
     parts, slots = _parts(totals), _parts(np.full(totals.shape[:2], size))
     ratios = {
@@ -95,6 +95,17 @@ def mean_figures(totals: Array, size: int, slot_s: float) -> dict[str, Any]:
     return figures
 
 
+def mean_of(values: Array) -> tuple[float, Interval]:
+    """The mean of values [batch, run] that may have either sign, with its interval."""
+    return _ratio(_parts(values), _parts(np.ones(values.shape)), -np.inf)
+
+
+def arrivals_luck(totals: Array, usual_bits: float) -> Array:
+    """The share by which each batch's arrivals [batch, run] are over the usual, if that is luck."""
+    excess = totals[..., ARRIVED] / usual_bits - 1
+    return excess * _is_luck(_parts(excess), 4)
+
+
 def corrected_power(
     batches: Sequence[Batch], size: int, net: Network, prices: Prices
 ) -> tuple[float, Interval]:
@@ -107,7 +118,6 @@ def corrected_power(
     totals = np.array([batch.totals for batch in batches])
     slots = _parts(np.full(totals.shape[:2], size))
     power_w = _parts(totals[..., ENERGY]) / (slots * net.slot_s)
-    luck = _parts(totals[..., ARRIVED]) / (slots * net.traffic.mean_bits.sum()) - 1
     queued = _parts(
         np.array([(b.queued_bits * prices.lowest_bit).sum(axis=(1, 2)) for b in batches])
     )
@@ -118,7 +128,7 @@ def corrected_power(
     controls = [
         gained @ _is_luck(gained, errors),
         queued * _is_luck(queued, errors),
-        luck * _is_luck(luck, 4),
+        _parts(arrivals_luck(totals, size * net.traffic.mean_bits.sum())),
     ]
     usable = [each / each.std() for each in controls if each.std() > 1e-6 * np.abs(each).max()]
     design = np.column_stack([np.ones(len(slots)), *usable])
@@ -141,13 +151,13 @@ def _parts(values: Array) -> Array:
     return values.sum(axis=0 if values.shape[1] >= _MANY_RUNS else 1)
 
 
-def _ratio(above: Array, below: Array) -> tuple[float, Interval]:
+def _ratio(above: Array, below: Array, least: float = 0.0) -> tuple[float, Interval]:
     """A ratio of sums, with Student's 95% interval by the delta method."""
     mean, count = float(above.sum() / below.sum()), len(above)
     error = np.std(above - mean * below, ddof=1) / (below.mean() * np.sqrt(count))
-    return _interval(mean, error, count - 1)
+    return _interval(mean, error, count - 1, least)
 
 
-def _interval(mean: float, error: float, free: int) -> tuple[float, Interval]:
+def _interval(mean: float, error: float, free: int, least: float = 0.0) -> tuple[float, Interval]:
     half = float(stdtrit(free, 0.975) * error)
-    return mean, (max(mean - half, 0.0), mean + half)
+    return mean, (max(mean - half, least), mean + half)

@@ -16,6 +16,7 @@ from wpcn_experiments.evaluation.lengths import (
     usual_runs,
 )
 from wpcn_experiments.evaluation.playing import begin_runs, repeatable
+from wpcn_experiments.evaluation.scoring import power_cost
 from wpcn_experiments.evaluation.sites import SiteRuns
 from wpcn_experiments.evaluation.user_envs import UserEnv, altered_env
 from wpcn_experiments.evaluation.window import Window
@@ -23,6 +24,8 @@ from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_gym import InputError
 from wpcn_gym.envs.ledger import ledger_figures
 from wpcn_gym.network.sites import HELD_OUT_SITES, HORIZON_SLOTS
+from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
+from wpcn_gym.objectives.objective import own
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,11 @@ class Evaluation:
     node_stored_w: list[float] | None = None
     node_leaked_w: list[float] | None = None
     node_down_fraction: list[float] | None = None
+    # With an objective. Both pay for the change in the queues and batteries.
+    cost: float | None = None
+    cost_ci: Interval | None = None
+    settled_power_w: float | None = None
+    settled_power_w_ci: Interval | None = None
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
@@ -92,6 +100,7 @@ def evaluate(
     deterministic: bool = True,
     deadline_s: float | None = None,
     progress: bool = False,
+    objective: ObjectiveLike = None,
 ) -> Evaluation:
     """Run a policy with no resets, and measure it once it has settled.
 
@@ -99,7 +108,7 @@ def evaluate(
         policy: A `Policy`, any object with `predict`, or a function from observation to action.
         scenario: A preset's name, a file, a `Scenario` or an env; by default the policy's own. An
             env with wrappers, or of a subclass, is reset and stepped as it is, but with its time
-            limit lifted and its normalisers frozen.
+            limit lifted and its normalisers frozen, and is then left as it was.
         slots: How many to measure, in all runs together. With `precision` or `max_slots`, the
             fewest.
         warmup: Fixes the slots that each run discards. Otherwise the warm-up lengthens until
@@ -117,6 +126,8 @@ def evaluate(
         deterministic: What `predict` is told. False measures a stochastic policy, with the global
             random numbers of Python, NumPy and torch seeded by `seed`.
         deadline_s: Bits that take longer, or are dropped, count in `late_fraction`.
+        objective: An `Objective` or its name, to say when the run counts and to give its `cost`.
+            "cost" is the built-in one at the usual urgency. Settling needs the bound's prices.
 
     A scenario that draws a new network at each reset has no steady state. There the policy makes
     one run from empty on each held-out site, and all its slots count.
@@ -124,6 +135,7 @@ def evaluate(
     policy, env = as_policy(policy, scenario), altered_env(scenario)
     count, seed = _runs(policy, env, runs, observation), check_option("seed", seed)
     deadline_s = None if deadline_s is None else check_option("deadline_s", deadline_s)
+    aim = None if objective is None else load_objective(objective) or power_cost(policy.scenario)
     acting: dict[str, Any] = {"observation": observation, "deterministic": deterministic}
     limits = {
         "max_slots": max_slots,
@@ -134,18 +146,22 @@ def evaluate(
     measured: Window | SiteRuns
     if policy.scenario.network_generator is not None:
         unused = limits | {"start": start, "runs": runs}
-        measured, discarded = _on_sites(policy, env, seed, slots, progress, unused, **acting), 0
+        measured = _on_sites(policy, env, seed, slots, progress, unused, objective=aim, **acting)
+        discarded = 0
     else:
         usual = default_slots(policy.scenario, policy.compiled and env is None)
         plan = make_plan(usual, count, slots, max_slots, warmup, max_warmup, precision)
         total = plan.warmup + BATCHES * plan.size
         with repeatable(seed, env), progress_bar("Evaluating", total, progress) as bar:
-            running = begin_runs(policy, seed, [start] * count, env=env, **acting)
-            measured = Window(running, policy.scenario, plan, bar)
+            running = begin_runs(
+                policy, seed, [start] * count, env=env, objective=own(aim), **acting
+            )
+            measured = Window(running, policy.scenario, plan, bar, aim)
             measured.settle()
         discarded = measured.discarded
     return Evaluation(
         **measured.figures(),
+        **measured.costs(),
         **measured.verdict(),
         **(ledger_figures(ledgers, deadline_s) if (ledgers := measured.ledgers) else {}),
         slots=measured.slots,

@@ -3,17 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from wpcn_agents.training.settings import DROP_PENALTY
-from wpcn_baselines import Policy, Priced
-from wpcn_baselines.policies.protocol import Start
+from wpcn_baselines import Priced
+from wpcn_baselines.policies.protocol import USUAL_URGENCY, Start
 from wpcn_experiments.evaluation.adapters import as_policy
-from wpcn_experiments.evaluation.batches import play_batch
+from wpcn_experiments.evaluation.batches import mean_figures, play_batch
+from wpcn_experiments.evaluation.lengths import BATCHES
 from wpcn_experiments.evaluation.playing import begin_runs, repeatable
+from wpcn_experiments.evaluation.settling import debt, metered, settled_costs
 from wpcn_experiments.evaluation.sites import SiteRuns
-from wpcn_experiments.evaluation.user_envs import UserEnv, altered_env
-from wpcn_gym import Scenario
+from wpcn_experiments.evaluation.user_envs import altered_env
+from wpcn_gym import Objective, PowerCost, Scenario
 from wpcn_gym.network.sites import TUNING_SITES
-from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array
+from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
+from wpcn_gym.objectives.objective import own
+from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, TOTALS, Array
 
 CURVE_URGENCIES = (5e-4, 3e-3, 2e-2)
 # Evaluation seeds are small numbers. These, on which things are chosen, are not.
@@ -31,13 +37,20 @@ def drop_price(scenario: Scenario) -> float:
     return DROP_PENALTY * Priced(scenario).delivery_price
 
 
+def power_cost(scenario: Scenario, urgency: float = USUAL_URGENCY) -> PowerCost:
+    """The built-in objective at an urgency."""
+    return PowerCost(backlog_weight(scenario, urgency), drop_price(scenario))
+
+
 def cost_w(
     figures: Mapping[str, Any], scenario: Scenario, weight: float, j_per_drop: float
 ) -> float:
-    """Power + weight · backlog / τ + the price of the dropped bits, from a row's `figures`."""
-    dropped_bps = (figures["dropped_fraction"] or 0.0) * sum(scenario.rates_bps)
-    held_w = weight * figures["backlog_bits"] / scenario.slot_s
-    return float(figures["power_w"] + held_w + j_per_drop * dropped_bps)
+    """A row's built-in cost at these weights. It is settled if the row has a settled power."""
+    settled_w, slot = figures.get("settled_power_w"), np.zeros(len(TOTALS))
+    slot[ENERGY] = (figures["power_w"] if settled_w is None else settled_w) * scenario.slot_s
+    slot[BACKLOG] = figures["backlog_bits"]
+    slot[DROPPED] = (figures["dropped_fraction"] or 0.0) * sum(scenario.rates_bps) * scenario.slot_s
+    return float(PowerCost(weight, j_per_drop).joules(slot) / scenario.slot_s)
 
 
 def score(
@@ -49,53 +62,59 @@ def score(
     runs: int = 1,
     warmup: int | None = None,
     start: Start = None,
+    objective: ObjectiveLike = None,
 ) -> dict[str, float]:
-    """The cost in watts, power + weight·backlog/τ, and its parts.
+    """A short run's settled `cost`, and its power, backlog and delivered fraction.
 
-    The arguments are as for `evaluate`, but the warm-up is by default a fifth of the slots.
-    Where each reset brings a new network, the slots are shared among the sites kept for tuning, and
-    all of them count.
+    Without an `objective` it is the built-in cost at the backlog `weight`, also given as `cost_w`.
+    The other arguments are as for `evaluate`, but the warm-up is by default a fifth of the slots.
+    Where each reset brings a new network, the slots are shared among the sites kept for tuning.
 
-    A short run ends with other levels than it began with. That change is settled at the bound's
-    prices, which removes most of the noise; hoarded energy earns at most 1%. Bits that are
-    dropped or pile up cost many times their delivery, so a deadlock never looks cheap.
+    A run that would not count is charged for it, so a deadlock never looks cheap.
     """
-    policy, env = as_policy(policy, scenario), altered_env(scenario)
+    policy, env, given = (
+        as_policy(policy, scenario),
+        altered_env(scenario),
+        load_objective(objective),
+    )
     scenario, runs = policy.scenario, env.runs if env else runs
+    aim = given or PowerCost(weight, drop_price(scenario))
     with repeatable(seed, env):
         if scenario.network_generator is None:
-            totals, saved_j, played = _settled_run(policy, env, slots, seed, [start] * runs, warmup)
+            each = max(slots // runs, 1)
+            running = begin_runs(policy, seed, [start] * runs, env=env, objective=own(aim))
+            running.advance(each // 5 if warmup is None else warmup)
+            sizes = np.diff(np.arange(BATCHES + 1) * each // BATCHES).tolist()
+            batches = [play_batch(running, size) for size in sizes if size]
+            totals, played = np.array([batch.totals for batch in batches]), each * runs
+            costs, owed = metered(batches, aim, scenario.slot_s), debt(batches, scenario)
         else:
-            visits = SiteRuns(policy, env, TUNING_SITES, -(-slots // len(TUNING_SITES)), seed)
-            totals, saved_j, played = visits.totals.sum(axis=0), 0.0, visits.slots
-    piled_up = max(0.995 * totals[ARRIVED] - totals[DELIVERED] - totals[DROPPED], 0.0)
-    seconds = played * scenario.slot_s
-    settled = {
-        "power_w": (totals[ENERGY] - min(saved_j, 0.01 * totals[ENERGY])) / seconds,
-        "backlog_bits": totals[BACKLOG] / played,
-        "dropped_fraction": (totals[DROPPED] + piled_up) / (sum(scenario.rates_bps) * seconds or 1),
-    }
-    return {
-        "cost_w": cost_w(settled, scenario, weight, drop_price(scenario)),
-        "power_w": float(totals[ENERGY] / seconds),
-        "backlog_bits": float(totals[BACKLOG] / played),
-        "delivered_fraction": float(totals[DELIVERED] / max(totals[ARRIVED], 1e-300)),
-    }
+            each = -(-slots // len(TUNING_SITES))
+            visits = SiteRuns(policy, env, TUNING_SITES, each, seed, objective=aim)
+            (totals, costs, owed), played = visits.account(), visits.slots
+    cost = settled_costs(costs, totals[..., ENERGY], owed, aim, scenario.slot_s).sum() / played
+    sums, seconds = totals.sum(axis=(0, 1)), played * scenario.slot_s
+    with np.errstate(all="ignore"):  # A single batch has no interval.
+        figures = mean_figures(totals, played / costs.size, scenario.slot_s)
+    cost += _penalty(aim, cost, sums, seconds, figures)
+    return (
+        {"cost": float(cost)}
+        | ({} if given else {"cost_w": float(cost)})
+        | {
+            "power_w": float(sums[ENERGY] / seconds),
+            "backlog_bits": float(sums[BACKLOG] / played),
+            "delivered_fraction": float(sums[DELIVERED] / max(sums[ARRIVED], 1e-300)),
+        }
+    )
 
 
-def _settled_run(
-    policy: Policy,
-    env: UserEnv | None,
-    slots: int,
-    seed: int,
-    starts: list[Start],
-    warmup: int | None,
-) -> tuple[Array, float, int]:
-    """The runs' totals, the worth in joules of their change of levels, and their slots."""
-    reference, each = Priced(policy.scenario), max(slots // len(starts), 1)
-    running = begin_runs(policy, seed, starts, env=env)
-    running.advance(each // 5 if warmup is None else warmup)
-    batch = play_batch(running, each)
-    saved_j = (reference.joule_price * batch.gained_j).sum()
-    saved_j -= (reference.bit_price * batch.queued_bits).sum()
-    return batch.totals.sum(axis=0), saved_j, each * len(starts)
+def _penalty(
+    objective: Objective, cost: float, sums: Array, seconds: float, figures: Mapping[str, Any]
+) -> float:
+    """Bits that pile up are charged a drop's price, or else ten times their share of the cost."""
+    piled_up = max(0.995 * sums[ARRIVED] - sums[DELIVERED] - sums[DROPPED], 0.0)
+    if type(objective) is PowerCost and objective.drop_weight:
+        return objective.drop_weight * piled_up / seconds
+    lost = piled_up + max(sums[DROPPED] - (1 - objective.least_delivered) * sums[ARRIVED], 0.0)
+    share = DROP_PENALTY * lost / max(sums[ARRIVED], 1e-300) + bool(objective.faults(figures))
+    return share * max(abs(cost), objective.scale)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpcn_experiments.evaluation.batches import Batch
+from wpcn_gym import Objective
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array, Network
 
 TOLERANCE = 0.01  # of a steady run; the warm-up aims for a quarter of it
-LEAST_DELIVERED = 0.99
+LEAST_DELIVERED = Objective.least_delivered
 CLEAR = 3.0  # standard errors, beyond which a drift is not chance
 
 
@@ -63,12 +64,18 @@ def find_trends(
     return [trend for trend in found if trend]
 
 
-def shortfall(figures: dict[str, Any]) -> list[Trend]:
-    """The fault of delivering too little, if `mean_figures` show it."""
-    if (figures["delivered_fraction"] or 0) >= LEAST_DELIVERED:
-        return []
-    dropped = (figures["dropped_fraction_ci"] or (0,))[0] > 1 - LEAST_DELIVERED
-    return [Trend(f"it delivers under {LEAST_DELIVERED:.0%}", dropped, 0.0)]
+def shortfall(figures: dict[str, Any], objective: Objective | None = None) -> list[Trend]:
+    """Why the objective would not count a run with these `mean_figures`, steady or not."""
+    objective = objective or Objective()
+    found, least = objective.faults(figures), objective.least_delivered
+    faults = [
+        Trend(str(words), True, 0.0)
+        for words in ([found] if isinstance(found, str) else found or ())
+    ]
+    if (figures["delivered_fraction"] or 0) >= least:
+        return faults
+    dropped = (figures["dropped_fraction_ci"] or (0,))[0] > 1 - least
+    return [Trend(f"it delivers under {100 * least:g}%", dropped, 0.0), *faults]
 
 
 def _queue_trend(

@@ -15,9 +15,10 @@ from wpcn_experiments.evaluation.batches import (
     play_batch,
 )
 from wpcn_experiments.evaluation.lengths import BATCHES, Plan
+from wpcn_experiments.evaluation.settling import debt, metered, settled_figures, with_arrivals
 from wpcn_experiments.evaluation.steadiness import TOLERANCE, Trend, find_trends, shortfall
 from wpcn_experiments.jobs.progress import Bar
-from wpcn_gym import Scenario
+from wpcn_gym import Objective, Scenario
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.prices import base_prices
@@ -28,7 +29,15 @@ SLIDE = BATCHES // 4
 class Window:
     """`BATCHES` batches of `size` slots each, which follow `discarded` slots of warm-up."""
 
-    def __init__(self, running: Runs, scenario: Scenario, plan: Plan, bar: Bar) -> None:
+    def __init__(
+        self,
+        running: Runs,
+        scenario: Scenario,
+        plan: Plan,
+        bar: Bar,
+        objective: Objective | None = None,
+    ) -> None:
+        self._objective = objective
         self._running, self._plan, self._bar, self._scenario = running, plan, bar, scenario
         self._net = build_network(scenario)
         self._prices = base_prices(self._net)
@@ -99,11 +108,21 @@ class Window:
             "plain_power_w": figures["power_w"],
         }
 
+    def costs(self) -> dict[str, Any]:
+        """With an objective, the settled cost and power. They are corrected when the power is."""
+        if (objective := self._objective) is None:
+            return {}
+        totals, slot_s = np.array([batch.totals for batch in self.batches]), self._net.slot_s
+        costs, owed = metered(self.batches, objective, slot_s), debt(self.batches, self._scenario)
+        if self._plan.precision is not None and not self.faults():
+            owed = with_arrivals(owed, totals, self.size * self._net.traffic.mean_bits.sum())
+        return settled_figures(totals, costs, owed, objective, self.size, slot_s)
+
     def faults(self) -> list[Trend]:
         """Why it is not steady; nothing if it is."""
         age = 1 + self.discarded / (BATCHES * self.size)
         found = find_trends(self._net, self._prices, self.batches, age=age)
-        return found + shortfall(self._means())
+        return found + shortfall(self._means(), self._objective)
 
     def verdict(self) -> dict[str, Any]:
         """Whether it is steady; if not, why, and about how many more slots it needs."""
