@@ -1,10 +1,13 @@
 """Named scenarios, and the one way in which a name, a file or a `Scenario` becomes a scenario."""
 
 import os
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from wpcn_gym.models.harvesters import harvester_of
+from wpcn_gym.models.registry import users_model
 from wpcn_gym.runtime.errors import InputError, choose
 from wpcn_gym.scenario.keys import Scenario
 from wpcn_gym.scenario.toml_file import read_scenario
@@ -69,7 +72,8 @@ PRESETS: dict[str, Callable[[], Scenario]] = {
         blockage_slots=200,
         arrival_rate_bps=1630,
     ),
-    # TI's CC2650 at 3 V and 0 dBm, and Powercast's P2110B, both by their datasheets.
+    # TI's CC2650 at 3 V and 0 dBm, and Powercast's P2110B, both by their datasheets. The radio
+    # is a 2.4 GHz part and the harvester a 915 MHz one: we assume the same draw at 915 MHz.
     "real-hardware": partial(
         Scenario,
         carrier_hz=915e6,
@@ -126,10 +130,22 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **keys: Any) -> Scenario:
     if isinstance(scenario, str):
         named = not (os.path.isfile(scenario) or "." in scenario or os.sep in scenario)
         if named or scenario in PRESETS:
-            return PRESETS[choose("scenario", scenario, PRESETS)]().replace(**keys)
+            preset = PRESETS[choose("scenario", scenario, PRESETS)]()
+            return Scenario(**dict(preset)).replace(
+                **keys
+            )  # Like a saved one, it insists on no key.
     return read_scenario(scenario).replace(**keys)
 
 
 def scenario_of(source: Any) -> Scenario:
     """The scenario of an env, a vector env, a preset's name, a file or a `Scenario`."""
-    return load_scenario(getattr(getattr(source, "unwrapped", source), "scenario", source))
+    env = getattr(source, "unwrapped", source)
+    scenario = load_scenario(getattr(env, "scenario", source))
+    chosen = hasattr(env, "network") and users_model("harvester", scenario.harvester)
+    if chosen and (env.network.charger.harvester.share != harvester_of(scenario).share).any():
+        warnings.warn(
+            f"{chosen.title} has changed since this env was made, and the env keeps the old "
+            "curve; make a new one",
+            stacklevel=3,
+        )
+    return scenario

@@ -18,9 +18,10 @@ from wpcn_gym.runtime.files import PathLike, read_start, read_text
 from wpcn_gym.scenario.limits import MAX_LINKS, MAX_NODES
 from wpcn_gym.tables.broken_cells import ERROR_VALUE
 from wpcn_gym.tables.numerals import parse_number
-from wpcn_gym.tables.rows import COMMENT_MARK, MAX_LINE_LENGTH, clean_cell
+from wpcn_gym.tables.rows import COMMENT_MARK, MAX_LINE_LENGTH, check_lines, clean_cell
 
 MAX_K7_BYTES = 128_000_000
+MAX_K7_LINES = 3_000_000
 _START_BYTES = 65_536
 _WHAT = "K7 trace"
 _NEEDED = ("src", "dst", "mean_rssi")
@@ -57,6 +58,7 @@ def read_k7(
     """
     text = read_text(path, max_bytes=MAX_K7_BYTES, what=_WHAT, encoding=encoding)
     try:
+        check_lines(text, MAX_K7_LINES)
         if not (header := _HEADER.search(text, 0, _START_BYTES)):
             raise InputError(f"no line names the columns {', '.join(_NEEDED)}")
         facts = _facts(text[: header.start()])

@@ -32,6 +32,11 @@ def from_connectivity(measured: Connectivity, **keys: Any) -> Site:
     if keys.pop("range_m", None) is not None:
         raise InputError("a trace gives the links, so a range has no use")
     names, gains_db, notes, measured_hz = _largest_part(measured)
+    by_id, sources = any(map(str.isdecimal, measured.names)), keys.get("sources")
+    for node in (keys.get("sink"), *(sources if isinstance(sources, list | tuple) else [sources])):
+        meant = isinstance(node, str) and (node in measured.names or (by_id and node.isdecimal()))
+        if meant and node not in names:
+            raise InputError(f"node {node} has no link to the rest; choose another sink or source")
     law = Scenario(
         path_loss_exponent=keys.get("path_loss_exponent", INDOOR_PATH_LOSS_EXPONENT),
         carrier_hz=measured_hz or keys.get("carrier_hz", Scenario().carrier_hz),

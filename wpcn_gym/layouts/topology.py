@@ -115,11 +115,11 @@ def _as_points(positions: ArrayLike) -> Points:
 
 
 def _index_of(role: str, node: Node, names: list[str], count: int) -> int:
-    """The index of a node. Text is a name if a node has that name, and otherwise a number."""
+    """The index of a node. Text is a name, or a number unless the names are numbers."""
     if isinstance(node, str):
         if node in names:
             return names.index(node)
-        if not node.isdecimal():
+        if not node.isdecimal() or 2 * sum(map(str.isdecimal, names)) > len(names):
             if not names:
                 raise InputError(f"{role}: the nodes have no names; give a number, not {node!r}")
             raise unknown(role, node, names)

@@ -5,7 +5,7 @@ import io
 import math
 import os
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,13 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from wpcn_gym.runtime.errors import InputError
-from wpcn_gym.runtime.files import PathLike, check_version, open_to_read, write_atomic
+from wpcn_gym.runtime.files import (
+    PathLike,
+    check_packing,
+    check_version,
+    open_to_read,
+    write_atomic,
+)
 
 FORMAT_VERSION = 1
 MAX_ARRAY_BYTES = 1_000_000_000
@@ -28,8 +34,11 @@ def is_archive(path: PathLike, what: str) -> bool:
         return file.read(6).startswith((b"PK\x03\x04", b"PK\x05\x06", npy.MAGIC_PREFIX))
 
 
-def read_arrays(path: PathLike, names: Collection[str], what: str) -> dict[str, NDArray[Any]]:
-    """Those of the arrays `names` that the file holds: at least one, and all of numbers."""
+def read_arrays(path: PathLike, names: Mapping[str, int], what: str) -> dict[str, NDArray[Any]]:
+    """Those of the arrays `names` that the file holds: at least one, and all of numbers.
+
+    `names` gives the bytes that a number of each will take once converted, which is what counts.
+    """
     with open_to_read(path, what) as file:
         try:
             if os.fstat(file.fileno()).st_size > 2 * MAX_ARRAY_BYTES:
@@ -57,11 +66,13 @@ def write_arrays(path: PathLike, arrays: dict[str, NDArray[Any]]) -> None:
     write_atomic(path, buffer.getvalue())
 
 
-def _unpack(archive: zipfile.ZipFile, names: Collection[str]) -> dict[str, NDArray[Any]]:
+def _unpack(archive: zipfile.ZipFile, names: Mapping[str, int]) -> dict[str, NDArray[Any]]:
     members = {Path(member).stem: member for member in archive.namelist()[:_MAX_ARRAYS]}
     _check_names(members, names)
     wanted = {name: members[name] for name in (*names, _VERSION) if name in members}
-    if sum(_array_bytes(archive, member) for member in wanted.values()) > MAX_ARRAY_BYTES:
+    check_packing(archive)
+    sizes = (_array_bytes(archive, member, names.get(name, 0)) for name, member in wanted.items())
+    if sum(sizes) > MAX_ARRAY_BYTES:
         raise _too_large()
     arrays = {}
     for name, member in wanted.items():
@@ -80,14 +91,15 @@ def _check_names(found: Collection[str], names: Collection[str]) -> None:
         raise InputError(f"holds no array named {' or '.join(names)}, only {list(found)[:6]}")
 
 
-def _array_bytes(archive: zipfile.ZipFile, member: str) -> int:
+def _array_bytes(archive: zipfile.ZipFile, member: str, each: int) -> int:
     with archive.open(member) as file:
-        first = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+        start = io.BytesIO(file.read(2**14))  # A header may claim any length.
+    first = npy.read_magic(start) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(start)
     if dtype.kind not in "iufc":
         raise InputError(f"{Path(member).stem} must hold numbers, not {dtype}")
-    return abs(math.prod(shape)) * dtype.itemsize
+    return abs(math.prod(shape)) * max(dtype.itemsize, each)
 
 
 def _too_large() -> InputError:
-    return InputError(f"too large; the limit is {MAX_ARRAY_BYTES:,} bytes of arrays, unpacked")
+    return InputError(f"too large; the limit is {MAX_ARRAY_BYTES:,} bytes of arrays, as floats")

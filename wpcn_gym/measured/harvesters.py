@@ -2,7 +2,9 @@
 
 import re
 import reprlib
+import unicodedata
 import warnings
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +20,18 @@ NEAR = 0.1  # A frequency within this share of the carrier stands for it.
 
 _EFFICIENCY = {"efficiency", "eff", "eta", "η", "pce"}
 _FREQUENCY = {"frequency", "freq", "hz", "khz", "mhz", "ghz"}
-_INPUT = {"input", "in", "pin", "rf", "prf", "level", "received", "incident"}
-_NOT_INPUT = {"output", "out", "pout", "dc", "pdc", "harvested", "voltage", "v", "mv"}
+_RECEIVED = {"input", "pin", "received", "receive", "rx", "prx", "incident"}
+_INPUT = {"in", "rf", "prf", "level"}
+_NOT_INPUT = {"output", "out", "pout", "dc", "pdc", "harvested", "reflected", "voltage", "v", "mv"}
+_RADIATED = {"tx", "ptx", "transmit", "transmitted", "transmitter", "sent", "eirp", "erp"}
+_GENERATOR = {"generator", "gen", "siggen", "sg", "source", "set", "setpoint", "nominal"}
+_PER_AREA = re.compile(r"(?i)densit|flux|(?:/|per[ _])\W*(?:sq|square|[cm]?m(?![a-z]))|m\^?[-−]?2")
+_CONDITION = re.compile(r"(?i)(\d+(?:[.,]\d+)?)[ _]?([kmg]?hz|m?v)(?![a-z])")  # as in "at 915 MHz"
+_SPELT_WATTS = re.compile(r"(?i)(?:(kilo|milli|micro|nano|pico)[ _-]?|(?<![a-z])([kmμun]))?watts?")
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_OFFSET_DB = {"dbm": 0.0, "dbw": 30.0}
-_MILLIWATTS = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "μw": 1e-3, "nw": 1e-6, "pw": 1e-9}
-_POWER = {"power", "pwr", *_OFFSET_DB, *_MILLIWATTS}
+_OFFSET_DB = {"dbm": 0.0, "dbmw": 0.0, "dbw": 30.0, "dbuw": -30.0, "dbμw": -30.0}
+_MILLIWATTS = {"kw": 1e6, "w": 1e3, "mw": 1.0, "uw": 1e-3, "μw": 1e-3, "nw": 1e-6, "pw": 1e-9}
+_UNITS = {*_OFFSET_DB, *_MILLIWATTS}
 _RENAME = "head the columns input_dbm and efficiency_percent (or efficiency_fraction)"
 
 Values = NDArray[np.float64]
@@ -54,38 +62,75 @@ def read_harvester_curve(path: PathLike, *, carrier_hz: float | None = None) -> 
 
     Of several frequencies in the file, the one nearest to `carrier_hz` is taken.
     """
-    if carrier_hz is not None:
-        check_number("carrier_hz", carrier_hz, 1)
-    text = read_text(path, max_bytes=MAX_CURVE_BYTES, what="harvester curve")
-    notes: list[str] = []
-    try:
-        table = _find_table(text_rows(re.sub(r"(?<=\d)[^\S\n\t]%", "%", text), is_header=_heads))
-        power, efficiency, frequency = _columns(table)
-        table = _move_percent_signs(table, efficiency)
-        levels_dbm = _levels_dbm(table, power, notes)
-        shares = _shares(table, efficiency, notes)
-        chosen = np.arange(len(table.rows))
-        if frequency is not None:
-            chosen = _at_carrier(_frequencies_hz(table, frequency), carrier_hz, notes)
-        if negative := int((shares[chosen] < 0).sum()):
-            notes.append(f"Negative efficiencies ({negative} of {len(chosen)}) are read as 0.")
-        measured = [(table.rows[n], levels_dbm[n], max(0.0, shares[n])) for n in chosen]
-        return HarvesterCurve(_rising(measured), tuple(notes))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return CurveFile.read(path).curve(carrier_hz)
 
 
 def curve_points(path: PathLike, carrier_hz: float | None) -> tuple[tuple[float, float], ...]:
-    """The points for the key `harvester_curve`, with a warning for each thing that was assumed."""
-    curve = read_harvester_curve(path, carrier_hz=carrier_hz)
-    for note in curve.notes:
-        warnings.warn(note, stacklevel=2)
-    return curve.points
+    """`CurveFile.points`, of the file as it now is."""
+    return CurveFile.read(path).points(carrier_hz)
+
+
+@dataclass(frozen=True)
+class CurveFile:
+    """A file as it was read, from which the curve at any carrier can be had."""
+
+    path: str
+    text: str
+
+    @classmethod
+    def read(cls, path: PathLike) -> "CurveFile":
+        return cls(str(path), read_text(path, max_bytes=MAX_CURVE_BYTES, what="harvester curve"))
+
+    def curve(self, carrier_hz: float | None) -> HarvesterCurve:
+        if carrier_hz is not None:
+            check_number("carrier_hz", carrier_hz, 1)
+        try:
+            return _curve_in(self.text, carrier_hz)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+    def points(self, carrier_hz: float | None) -> tuple[tuple[float, float], ...]:
+        """For the key `harvester_curve`, with a warning for each thing that was assumed."""
+        points, notes = self.curve(carrier_hz)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return points
+
+
+def _curve_in(text: str, carrier_hz: float | None) -> HarvesterCurve:
+    notes: list[str] = []
+    table = _find_table(text_rows(re.sub(r"(?<=\d)[^\S\n\t]%", "%", text), is_header=_heads))
+    power, efficiency, frequency = _columns(table)
+    stated = table.heading(power) + " " + table.heading(efficiency)
+    table = _move_percent_signs(table, efficiency)
+    levels_dbm = _levels_dbm(table, power, notes)
+    shares = _shares(table, efficiency, notes)
+    chosen = np.arange(len(table.rows))
+    if frequency is not None:
+        chosen = _at_carrier(_frequencies_hz(table, frequency), carrier_hz, notes)
+    elif (at := _CONDITION.search(stated)) and at[2].lower() in _HERTZ:
+        frequency_hz = float(at[1].replace(",", ".")) * _HERTZ[at[2].lower()]
+        _at_carrier(np.array([frequency_hz]), carrier_hz, notes)
+    if negative := int((shares[chosen] < 0).sum()):
+        notes.append(f"Negative efficiencies ({negative} of {len(chosen)}) are read as 0.")
+    measured = [(table.rows[n], levels_dbm[n], max(0.0, shares[n])) for n in chosen]
+    return HarvesterCurve(_rising(measured), tuple(notes))
 
 
 def _words(heading: str) -> set[str]:
     """With units kept whole, which a split at a capital letter would cut: dBm, mW, MHz."""
-    return set(words_of(heading)) | set(words_of(heading.lower()))
+    plain = _SPELT_WATTS.sub(_watt_symbol, _plain(heading))
+    return set(words_of(plain)) | set(words_of(plain.lower()))
+
+
+def _plain(heading: str) -> str:
+    plain = re.sub(r"(?i)\bd ?b ?\(?m\b", "dBm", unicodedata.normalize("NFKC", heading))
+    return _CONDITION.sub("", plain)
+
+
+def _watt_symbol(match: re.Match[str]) -> str:
+    prefix = (match[1] or match[2] or "").lower()
+    return f" {'u' if prefix == 'micro' else prefix[:1]}w "
 
 
 def _heads(cells: tuple[str, ...]) -> bool:
@@ -121,18 +166,38 @@ def _columns(table: _Table) -> tuple[int, int, int | None]:
     efficiency = [n for n, own in words.items() if own & _EFFICIENCY]
     rest = {n: own for n, own in words.items() if n not in efficiency}
     frequency = [n for n, own in rest.items() if own & _FREQUENCY]
-    ranks = {
-        n: 2 * bool(own & _INPUT) + bool(own & _POWER) + ("dbm" in own)
-        for n, own in rest.items()
-        if n not in frequency and not own & _NOT_INPUT
-    }
-    power = [n for n, rank in ranks.items() if rank == max(1, *ranks.values())]
+    power = _input_columns(table, header, {n: rest[n] for n in rest if n not in frequency})
     for what, found in (("input power", power), ("efficiency", efficiency)):
         if len(found) != 1:
             names = " and ".join(reprlib.repr(header.cells[n]) for n in found)
             cause = f"{names} each name the {what}" if found else f"no heading names the {what}"
             raise header.fault(f"{cause}; keep one of each, and {_RENAME}")
     return power[0], efficiency[0], min(frequency, default=None)
+
+
+def _input_columns(table: _Table, header: Row, words: dict[int, set[str]]) -> list[int]:
+    """The columns whose headings best name the received power. Those that agree count as one."""
+    ranks, faults = {}, []
+    for n, own in words.items():
+        heading, powerful = _plain(header.cells[n]), bool(own & {"power", "pwr", *_UNITS})
+        if own & _NOT_INPUT or not (powerful or own & (_RECEIVED | _INPUT)):
+            continue
+        if _PER_AREA.search(heading):
+            faults.append((n, "is a power per area; multiply it by the antenna's aperture"))
+        elif own & _RADIATED:
+            faults.append((n, "is the power sent; give the power that the harvester receives"))
+        elif not own & {"db", *_UNITS} and re.search(r"[(\[]\W*\w.*[)\]]", heading):
+            faults.append((n, "has an unknown unit; give dBm, dBW, or W down to pW"))
+        else:
+            named = -1 if own & _GENERATOR else 2 if own & _RECEIVED else bool(own & _INPUT)
+            ranks[n] = 2 * named + powerful
+    if faults and not ranks:
+        raise header.fault(f"{header.cells[faults[0][0]]!r} {faults[0][1]}")
+    best = [n for n in ranks if ranks[n] == max(ranks.values())]
+    best.sort(key=lambda n: "dbm" not in words[n])
+    if len(best) > 1 and np.ptp([_levels_dbm(table, n, []) for n in best], axis=0).max() < 0.5:
+        return best[:1]
+    return best
 
 
 def _move_percent_signs(table: _Table, column: int) -> _Table:
@@ -152,6 +217,8 @@ def _move_percent_signs(table: _Table, column: int) -> _Table:
 
 def _levels_dbm(table: _Table, column: int, notes: list[str]) -> Values:
     values, words = table.values(column), _words(table.heading(column))
+    if words & _GENERATOR:
+        notes.append("The generator's power is taken to reach the harvester without loss.")
     if unit := next((unit for unit in _OFFSET_DB if unit in words), None):
         return values + _OFFSET_DB[unit]
     if not (units := words & _MILLIWATTS.keys()):

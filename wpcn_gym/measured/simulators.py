@@ -5,6 +5,7 @@ Neither package is imported. `from_sionna` and `from_deepmimo` give a narrowband
 nodes to nodes, `link_gains` makes a `data_gain` of it.
 """
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,9 +23,22 @@ def from_sionna(a: ArrayLike, *, rx_antenna: int | None = None) -> Channel:
     `a` is [batch, rx, rx_ant, tx, tx_ant, paths, time], as a channel model gives it, or has no
     batch axis, as from `Paths.cir(out_type="numpy")`. Each time step becomes a slot, batch after
     batch. A node has one antenna: if the receivers have several, `rx_antenna` picks it, from 0.
+
+    A frequency response (`cfr`, `cir_to_ofdm_channel`) or `taps` has the same shape, but gives
+    wrong channels here: its times would be summed, and its subcarriers or taps taken for slots.
     """
-    name = 'a, the first of the pair from a channel model or from cir(out_type="numpy"),'
+    name = (
+        'a, the first of the pair from a channel model or from cir(out_type="numpy") and not a '
+        "frequency response (cfr), which has the same shape,"
+    )
     paths = _complex(name, a, (6, 7), "[batch,] rx, rx_ant, tx, tx_ant, paths, time")
+    count, power = paths.shape[-2], np.vdot(paths, paths).real
+    if count > 2 and (abs(paths.sum(axis=-2)) ** 2).sum() > 0.9 * count * power:
+        warnings.warn(
+            f"the {count} paths are all alike, so this looks like a frequency response (cfr) at "
+            "that many times; from_sionna needs the impulse response (cir)",
+            stacklevel=2,
+        )
     batches = paths if paths.ndim == 7 else paths[None]
     summed = batches[:, :, _pick("rx_antenna", rx_antenna, batches.shape[2])].sum(axis=4)
     by_slot = np.einsum("brtas->bstra", summed)

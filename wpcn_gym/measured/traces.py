@@ -1,25 +1,17 @@
 """Recorded channels and arrivals: arrays with a row for each slot."""
 
-import re
 import warnings
-from collections.abc import Iterator
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from wpcn_gym.measured.archive import is_archive, read_arrays, write_arrays
+from wpcn_gym.measured.arrivals import arrivals_in
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import PathLike, read_text
-from wpcn_gym.tables.numbers import is_text, numbers_in
-from wpcn_gym.tables.rows import Row, each_row
 
 MAX_TABLE_BYTES = 32_000_000
-MAX_TABLE_LINES = 1_000_000
-
-_COUNTER = re.compile(r"(time ?)?(slot|step|index|row)s?|#", re.IGNORECASE)
-_CLOCK = re.compile(r"(t|time|timestamp|date|datetime|seconds)([\W_].*)?", re.IGNORECASE)
 
 
 class ChannelTrace(NamedTuple):
@@ -35,7 +27,7 @@ class ChannelTrace(NamedTuple):
 
 def read_channel_trace(path: PathLike) -> ChannelTrace:
     """The arrays `data_gain` and `energy_channel` of an `.npz` file. One may be absent."""
-    arrays = read_arrays(path, ChannelTrace._fields, "channel trace")
+    arrays = read_arrays(path, {"data_gain": 4, "energy_channel": 8}, "channel trace")
     try:
         return _channel_trace(**arrays)
     except InputError as error:
@@ -59,11 +51,11 @@ def read_arrival_trace(path: PathLike) -> NDArray[np.float64]:
     what = "arrival trace"
     source: Any
     if is_archive(path, what):
-        source = read_arrays(path, ["arrived_bits"], what)["arrived_bits"]
+        source = read_arrays(path, {"arrived_bits": 8}, what)["arrived_bits"]
     else:
         source = read_text(path, max_bytes=MAX_TABLE_BYTES, what=what)
     try:
-        bits = _arrivals_in(source) if isinstance(source, str) else source
+        bits = arrivals_in(source) if isinstance(source, str) else source
         bits = bits[:, None] if bits.ndim == 1 else bits
         return _checked("arrived_bits", bits, np.float64, ("slots", "streams"))
     except InputError as error:
@@ -107,51 +99,3 @@ def _checked(name: str, given: ArrayLike, dtype: DTypeLike, axes: tuple[str, ...
         rule = "finite and not negative (so not in dB)" if real else "finite"
         raise InputError(f"{name}{list(map(int, place))} is {array[place]}; it must be {rule}")
     return cast
-
-
-def _arrivals_in(text: str) -> NDArray[np.float64]:
-    header, rows = _header_and_data(each_row(text, MAX_TABLE_LINES))
-    if (first := next(rows, None)) is None:
-        raise InputError("no row holds a number of bits")
-    width, counters = len(first.cells), []
-    if header:
-        if clock := next(filter(_CLOCK.fullmatch, header.cells), None):
-            raise header.fault(f"each row is one slot, so remove the column {clock!r}")
-        width = max(width, len(header.cells))
-        counters = [n for n in range(width) if _counts_slots(header, n) and width > 1][:1]
-    numbers = numbers_in((_no_wider(row, width) for row in chain([first], rows)), range(width))
-    slots, bits = numbers.values[:, counters], np.delete(numbers.values, counters, axis=1)
-    steps = np.diff(slots, axis=0, prepend=slots[:1] - 1)
-    numbers.refuse(np.any(steps != 1, axis=1), "the slots must count up one by one")
-    numbers.refuse(bits.min(axis=1) < 0, "a number of bits cannot be negative")
-    return bits
-
-
-def _header_and_data(rows: Iterator[Row]) -> tuple[Row | None, Iterator[Row]]:
-    """The data start at the first row with a number. The header is as wide, and above it."""
-    above, data = [], (row for row in rows if not row.comment)
-    for first in rows:
-        if not (first.comment or is_text(first)):
-            break
-        above.append(first)
-    else:
-        return None, data
-    if not first.cell(0):  # As pandas heads its index and its unnamed columns: ",0,1".
-        return first, data
-    headers = (
-        row
-        for row in above
-        if len(row.cells) == len(first.cells)
-        or (len(row.cells) > len(first.cells) and not row.comment and _counts_slots(row, 0))
-    )
-    return next(headers, None), chain([first], data)
-
-
-def _counts_slots(header: Row, column: int) -> bool:
-    return bool(_COUNTER.fullmatch(header.cell(column))) or not (column or header.cell(0))
-
-
-def _no_wider(row: Row, width: int) -> Row:
-    if len(row.cells) > width:
-        raise row.fault(f"{len(row.cells)} cells in a table of {width} columns")
-    return row

@@ -8,7 +8,6 @@ import inspect
 import os
 import pickle
 import sys
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -16,7 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from wpcn_gym.models.registry import KEYS, MODELS, Chosen, add_model, call_model, users_model
+from wpcn_gym.models.packing import checksum
+from wpcn_gym.models.registry import (
+    KEYS,
+    Chosen,
+    add_model,
+    call_model,
+    packed_models,
+    users_model,
+)
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import PathLike
 
@@ -67,23 +74,7 @@ def pack_models() -> str:
     This is code, so it goes only to the user's own workers and is never saved. A model that
     cannot be pickled is left out, and a job that names it fails as if it were unknown.
     """
-    import cloudpickle
-
-    packed = []
-    for model in MODELS.values():
-        module = sys.modules.get(getattr(model.code, "__module__", ""))
-        by_value = cloudpickle.list_registry_pickle_by_value()
-        own = module and module.__name__ not in by_value and not _is_installed(module)
-        try:
-            if own:
-                cloudpickle.register_pickle_by_value(module)
-            packed.append(cloudpickle.dumps((model.kind, model.name, model.cap, model.code)))
-        except (pickle.PicklingError, TypeError):
-            continue
-        finally:
-            if own:
-                cloudpickle.unregister_pickle_by_value(module)
-    return " ".join(base64.b64encode(each).decode() for each in packed)
+    return " ".join(base64.b64encode(each).decode() for each in packed_models().values())
 
 
 def unpack_models(text: str) -> None:
@@ -94,18 +85,28 @@ def unpack_models(text: str) -> None:
         _unpacked["last"] = text
 
 
-def _is_installed(module: ModuleType) -> bool:
-    homes = {sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")}
-    return any(Path(getattr(module, "__file__", None) or "").is_relative_to(home) for home in homes)
-
-
 def models_stamp(scenario: Any) -> tuple[Any, ...]:
     """A quick value that changes, within a process, when a scenario's models or files do."""
-    stamps: list[Any] = [chosen.model.serial for chosen in _named_models(scenario)]
+    stamps: list[Any] = [_stamp(chosen, scenario) for chosen in _named_models(scenario)]
     for path in _named_files(scenario):
         status = path.stat() if path.is_file() else None
         stamps.append(status and (status.st_mtime_ns, status.st_size, status.st_ino))
     return tuple(stamps)
+
+
+def _stamp(chosen: Chosen, scenario: Any) -> tuple[Any, ...]:
+    """What a model reads, and what it gives on a fixed seed. Each counts only if it repeats.
+
+    Otherwise every look-up would measure such a model anew, and no two callers would agree on it.
+    """
+    model = chosen.model
+    if model.kind == "generator":  # It may itself ask what is derived from the scenario.
+        return model.serial, checksum(model.code)
+    readings = [
+        (call_model(chosen.title, _behaviour, chosen, scenario), checksum(model.code))
+        for _ in range(2)
+    ]
+    return model.serial, *(a if a == b else None for a, b in zip(*readings, strict=True))
 
 
 def models_digest(scenario: Any) -> str:
@@ -150,7 +151,8 @@ def _behaviour(chosen: Chosen, scenario: Any) -> bytes:
         keys = chosen.start()(rng, scenario)
         return repr({key: np.asarray(value).tolist() for key, value in keys.items()}).encode()
     if kind == "harvester":
-        return np.asarray(chosen.start()(np.geomspace(1e-12, 1e2, 500))).tobytes()
+        with np.errstate(all="ignore"):
+            return np.asarray(chosen.start()(np.geomspace(1e-12, 1e2, 500))).tobytes()
     if kind == "traffic":
         mean_bits = np.multiply(scenario.rates_bps, scenario.slot_s)
         return np.asarray(chosen.start()(rng, 256, mean_bits)).tobytes()

@@ -8,6 +8,7 @@ settings at each reset, and then called.
 import ast
 import inspect
 import itertools
+import pickle
 import re
 import reprlib
 from collections.abc import Callable
@@ -15,17 +16,19 @@ from functools import partial
 from importlib.metadata import entry_points
 from typing import Any, NamedTuple, TypeVar
 
+from wpcn_gym.models.packing import inherited, pack
 from wpcn_gym.runtime.errors import InputError, check_number, choose, spelling
 
 Written = TypeVar("Written", bound=Callable[..., Any])
 ENTRY_POINTS = "wpcn_gym.models"
 MAX_SPEC_LENGTH = 1000
 BUILT_IN = {
-    "fading": ("rician",),
+    "fading": ("rician", "clarke"),
     "traffic": ("uniform", "constant", "bursty", "poisson", "periodic", "on-off", "trace"),
     "harvester": ("linear", "logistic", "piecewise", "table"),
     "generator": ("random-geometric",),
 }
+_YIELDING = ("clarke",)  # Younger than users' models, so one of theirs may take its name.
 # The scenario keys that name a model, and its kind.
 KEYS = {
     "data_fading": "fading",
@@ -113,22 +116,28 @@ def add_model(kind: str, name: str, cap: float | None, code: Written) -> Written
     """Register a model, in place of any earlier one of that kind and name."""
     if not (isinstance(name, str) and re.fullmatch(_NAME, name)) or spelling(name) == "none":
         raise InputError(f"a {kind} model needs a name such as 'my-model'; got {name!r}")
-    if spelling(name) in BUILT_IN[kind]:
+    if spelling(name) in BUILT_IN[kind] and spelling(name) not in _YIELDING:
         raise InputError(f"{name!r} is a built-in {kind} model; choose another name")
     if not callable(code):
         raise InputError(f"the {kind} model {name!r} must be a function or a class")
     MODELS[kind, spelling(name)] = Model(kind, name, code, cap, next(_serials))
+    inherited(packed_models).pop((kind, spelling(name)), None)
     return code
+
+
+def packed_models() -> dict[Any, bytes]:
+    """The arguments of `add_model` for each model that can be pickled."""
+    packed = {key: pack((m.kind, m.name, m.cap, m.code)) for key, m in MODELS.items()}
+    return {key: data for key, data in packed.items() if data}
 
 
 def tidy_spec(key: str, spec: str) -> str:
     """`spec` in its one spelling, if it names a model and settings that the model takes."""
     kind, (name, settings) = KEYS[key], _parse(key, spec)
-    if spelling(name) in BUILT_IN[kind]:
+    if (model := _find(key, name)) is None:
         if settings:
             raise InputError(f"{key}: {name} takes its settings from scenario keys")
         return spelling(name)
-    model = _find(key, name)
     given = () if isinstance(model.code, type) else (None,) * _ARGUMENTS[kind]
     try:
         inspect.signature(model.code).bind(*given, **settings)
@@ -140,10 +149,10 @@ def tidy_spec(key: str, spec: str) -> str:
 
 def users_model(key: str, spec: str | None) -> Chosen | None:
     """The user's model that a scenario's key names; None for a built-in one."""
-    if spec is None or spec in BUILT_IN[KEYS[key]]:
+    if spec is None or (spec in BUILT_IN[KEYS[key]] and spec not in _YIELDING):
         return None
     name, settings = _parse(key, spec)
-    return Chosen(_find(key, name), settings)
+    return Chosen(model, settings) if (model := _find(key, name)) else None
 
 
 def call_model(title: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -154,9 +163,14 @@ def call_model(title: str, function: Callable[..., Any], *arguments: Any) -> Any
         raise InputError(f"{title} failed: {type(error).__name__}: {error}") from error
 
 
-def _find(key: str, name: str) -> Model:
+def _find(key: str, name: str) -> Model | None:
+    """A worker takes its parent's model, which may have changed since the file that both ran."""
     kind = KEYS[key]
+    if sent := inherited(packed_models).pop((kind, spelling(name)), None):
+        add_model(*call_model(f"loading the model {name!r}", pickle.loads, sent))
     if (kind, spelling(name)) not in MODELS:
+        if spelling(name) in BUILT_IN[kind]:
+            return None
         for point in entry_points(group=ENTRY_POINTS):
             if spelling(point.name) == spelling(name):
                 call_model(f"loading the model {name!r}", point.load)

@@ -11,6 +11,8 @@ from wpcn_gym.models.blocks import Supply
 from wpcn_gym.models.harvesters import harvester_of
 from wpcn_gym.network.fading import fading_of, sample_slots
 from wpcn_gym.network.gains import line_of_sight, mean_gains
+from wpcn_gym.network.reach import check_reach
+from wpcn_gym.network.size import check_size
 from wpcn_gym.network.supplies import arrival_supply, channel_supplies
 from wpcn_gym.physics import arrivals
 from wpcn_gym.physics.harvester import best_efficiency, watts
@@ -36,8 +38,10 @@ def build_network(scenario: Scenario) -> Network:
 @scenario_cache(16)
 def build_world(scenario: Scenario) -> World:
     """`build_network`, with the supplies."""
+    check_size(scenario)
     tx, rx = (np.array(scenario.links) - 1).T.copy()
     gains = mean_gains(scenario)
+    check_reach(scenario, gains)
     data, energy = channel_supplies(scenario, gains)
     arrival = arrival_supply(scenario)
     data_fading = fading_of(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from wpcn_gym.models.blocks import Supply
+from wpcn_gym.network.size import check_sample
 from wpcn_gym.network.strata import strata_of
 from wpcn_gym.physics.harvester import watts
 from wpcn_gym.physics.types import Array, Blockage, Fading
@@ -30,7 +31,7 @@ def fading_of(
 
 
 def correlation(scenario: Scenario) -> float:
-    """ρ, or by Clarke's model J₀(2π·f_d·τ)."""
+    """ρ, or J₀(2π·f_d·τ), which is Clarke's correlation at one slot only."""
     if scenario.doppler_hz is None:
         return scenario.fading_correlation
     from scipy.special import j0
@@ -71,6 +72,8 @@ def _rician(scenario: Scenario, sight: Array, gain: Array, pilot_j: float | None
 
 def _measured(supply: Supply, links: int) -> Fading:
     data, slots = supply.ring == "data_block", sample_slots(supply.argument.size)
+    if supply.recorded is None:
+        check_sample(slots, supply.argument.size)
     whole = data and supply.recorded is not None  # A link's rarest fades count.
     sample = supply.sample(2**62 if whole else slots)
     gains = sample.real**2 + sample.imag**2

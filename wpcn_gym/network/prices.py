@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_gym.network.build import best_efficiencies, level_draws_w, level_rates_bps
+from wpcn_gym.network.reach import FAINT_GAIN
 from wpcn_gym.physics.types import Array, Network, Radio
 from wpcn_gym.runtime.compiled import kernel
 
@@ -24,7 +25,8 @@ class BasePrices(NamedTuple):
 def base_prices(net: Network) -> BasePrices:
     """Price each node's energy by its path gain, and each queue by its cheapest route.
 
-    A queue with no route to its sink gets its stream's highest price.
+    A queue with no route to its sink gets its stream's highest price. Where a stream can do
+    without the nodes that the beam hardly reaches, they are no route.
     """
     efficiency = np.maximum(best_efficiencies(net), 1e-6)
     efficiency = efficiency * net.energy_fading.mean_gain
@@ -37,7 +39,13 @@ def base_prices(net: Network) -> BasePrices:
     next_link = np.zeros(bit.shape, np.int64)
     hop = joule[radio.tx] * link_j_per_bit + joule[radio.rx] * listen_j_per_bit
     hop_price = np.repeat(hop[:, None], bit.shape[1], axis=1)
-    cheapest_routes(radio, traffic.sink, hop_price, bit, next_link)
+    faint = net.charger.path_gain.max(axis=0) < FAINT_GAIN
+    unpaid = (faint[radio.tx] | (faint[radio.rx] & (listen_j_per_bit > 0)))[:, None]
+    cheapest_routes(radio, traffic.sink, np.where(unpaid, np.inf, hop_price), bit, next_link)
+    if unpaid.any():
+        spared = np.isfinite(bit[traffic.source, np.arange(bit.shape[1])])
+        hop_price[unpaid & spared] = np.inf
+        cheapest_routes(radio, traffic.sink, hop_price, bit, next_link)
     bit = np.where(np.isinf(bit), np.where(np.isinf(bit), 0, bit).max(axis=0), bit)
 
     used = [link for s in range(bit.shape[1]) for link in route(net, next_link, s)]

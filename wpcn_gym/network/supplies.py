@@ -7,8 +7,10 @@ import numpy as np
 
 from wpcn_gym.measured.traces import read_arrival_trace
 from wpcn_gym.models.blocks import Replay, Supply
+from wpcn_gym.models.fading import Clarke
 from wpcn_gym.models.registry import users_model
 from wpcn_gym.models.traffic import OnOff, Periodic, Poisson
+from wpcn_gym.network.fading import gain_cap
 from wpcn_gym.network.gains import MeanGains, channel_trace, line_of_sight
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.errors import InputError
@@ -55,6 +57,12 @@ def _channel_supply(
         supply = Supply(ring, "the channel_trace", partial(Replay, rows), sight, cap, rows)
     elif chosen := users_model(key, getattr(scenario, key)):
         supply = Supply(ring, chosen.title, chosen.start, sight, chosen.model.cap or np.inf)
+    elif getattr(scenario, key) == "clarke":
+        if scenario.doppler_hz is None:
+            raise InputError(f"{key}='clarke' needs doppler_hz")
+        k = 10 ** (scenario.rician_k_db / 10)
+        make = partial(Clarke, scenario.doppler_hz * scenario.slot_s, k)
+        supply = Supply(ring, "the clarke fading", make, sight, gain_cap(k))
     else:
         return None
     if getattr(scenario, f"{part}_pilot_j") is not None:

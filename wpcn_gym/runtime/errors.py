@@ -4,13 +4,25 @@ import difflib
 import importlib
 import math
 import numbers
+import re
 from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
 
+# Control characters, line separators, marks that reorder text, and halves of characters.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    r"""One line that cannot drive a terminal: a line break becomes a space, an escape `\x1b`."""
+    return _UNPRINTABLE.sub(lambda m: " " if m[0] in "\t\n\r" else ascii(m[0])[1:-1], str(text))
+
 
 class InputError(ValueError):
     """A value, key or file is wrong. The message is one line that names the cause."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class KeywordError(InputError, TypeError):

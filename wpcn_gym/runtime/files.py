@@ -12,6 +12,7 @@ import reprlib
 import secrets
 import tomllib
 import warnings
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -81,6 +82,13 @@ def read_bytes(path: PathLike, *, max_bytes: int, what: str) -> bytes:
     return data
 
 
+def check_packing(archive: zipfile.ZipFile) -> None:
+    """Refuse bzip2 and LZMA, which `zipfile` unpacks without a limit however little is read."""
+    usual = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
+    if any(member.compress_type not in usual for member in archive.infolist()):
+        raise InputError("is packed by an unusual method; save it again with plain zip compression")
+
+
 def read_text(path: PathLike, *, max_bytes: int, what: str, encoding: str | None = None) -> str:
     """The text of a file in any usual encoding, with every line ending in a line feed."""
     data = read_bytes(path, max_bytes=max_bytes, what=what)
@@ -100,7 +108,9 @@ def decode_text(data: bytes, path: PathLike, *, what: str, encoding: str | None 
         if marked or encoding:
             raise InputError(f"{path}: the {what} is not valid {known} text") from None
         text, guessed = data.decode("cp1252", errors="replace"), True
-    text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
     if _CONTROL_CHARACTER.search(text):
         raise InputError(f"{path}: a {what} must be text, but this holds binary data")
     if guessed:
@@ -120,7 +130,9 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _warn_of_guess(path: PathLike, text: str) -> None:
-    word = next((word for word in re.split(r"[\s,;\"]", text) if not word.isascii()), "")
+    found = re.search(r"[^\0-\x7f]", text)
+    near = text[max(found.start() - 40, 0) : found.end() + 40] if found else ""
+    word = next((word for word in re.split(r"[\s,;\"]", near) if not word.isascii()), "")
     warnings.warn(
         f"{path} is not UTF-8, so it is read as Windows-1252 and {reprlib.repr(word)} is a guess; "
         "save it as UTF-8, or give a layout's code page with --encoding",
@@ -235,6 +247,8 @@ def read_toml(path: PathLike, what: str) -> dict[str, Any]:
 
 def parse_toml(text: str) -> dict[str, Any]:
     """TOML in which, outside strings, a pasted no-break or zero-width space is a space."""
+    if re.search(r"""(?:\.[\w"' \t-]++){100}""", text):  # tomllib's cost goes as their square.
+        raise ValueError("a key has more than the limit of 100 parts")
     return tomllib.loads(text if text.isascii() else _ODD_SPACE.sub(lambda m: m[1] or " ", text))
 
 

@@ -2,18 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from wpcn_gym.runtime.errors import InputError
+from wpcn_gym.scenario.fields import Keys
 from wpcn_gym.scenario.limits import MAX_SINR_NODES
 
-if TYPE_CHECKING:
-    from wpcn_gym.scenario.keys import Scenario
 
-
-def check_together(scenario: "Scenario", live: bool) -> None:
+def check_together(scenario: Keys, live: bool) -> None:
     """Refuse keys that contradict each other. Only if `live` is a user's harvester tried."""
     _check_names(scenario)
     _check_pairs("links", scenario.links, len(scenario.nodes))
@@ -32,10 +30,10 @@ def check_together(scenario: "Scenario", live: bool) -> None:
         )
 
 
-def idle_keys(scenario: "Scenario") -> Iterator[tuple[str, str]]:
+def idle_keys(scenario: Keys) -> Iterator[tuple[str, str]]:
     """Each key that is set to no effect, and why."""
     piloted = scenario.energy_pilot_j is not None or scenario.data_pilot_j is not None
-    rician = "rician" in (scenario.data_fading, scenario.energy_fading)
+    fadings = {scenario.data_fading, scenario.energy_fading}
     needs = {
         ("burst_slots",): (scenario.arrivals == "bursty", "arrivals='bursty'"),
         ("packet_bits",): (scenario.arrivals == "poisson", "arrivals='poisson'"),
@@ -47,7 +45,8 @@ def idle_keys(scenario: "Scenario") -> Iterator[tuple[str, str]]:
         ("logistic_",): (scenario.harvester == "logistic", "harvester='logistic'"),
         ("piecewise_",): (scenario.harvester == "piecewise", "harvester='piecewise'"),
         ("harvester_curve",): (scenario.harvester == "table", "harvester='table'"),
-        ("rician_k_db", "fading_correlation", "doppler_hz"): (rician, "Rician fading"),
+        ("rician_k_db", "doppler_hz"): (bool(fadings & {"rician", "clarke"}), "Rician fading"),
+        ("fading_correlation",): ("rician" in fadings, "the fading model 'rician'"),
         ("blockage_",): (scenario.blockage_db > 0, "blockage_db"),
         ("shadowing_",): (scenario.shadowing_db > 0, "shadowing_db"),
         ("max_links", "base_load"): (scenario.network_generator is not None, "a network_generator"),
@@ -58,7 +57,7 @@ def idle_keys(scenario: "Scenario") -> Iterator[tuple[str, str]]:
                 yield key, f"without {condition}"
 
 
-def _check_names(scenario: "Scenario") -> None:
+def _check_names(scenario: Keys) -> None:
     if len(scenario.labels) != len(scenario.nodes):
         raise InputError(
             f"node_names: {len(scenario.labels)} names for {len(scenario.nodes)} nodes"
@@ -80,20 +79,25 @@ def _check_pairs(key: str, pairs: tuple[tuple[int, int], ...], nodes: int) -> No
         raise InputError(f"links: {repeat[0]}->{repeat[1]} stands twice")
 
 
-def _check_routes(scenario: "Scenario") -> None:
+def reached_from(source: int, links: Iterable[tuple[int, int]]) -> set[int]:
+    """The nodes to which those links lead from `source`, and itself."""
     onward = defaultdict(set)
-    for start, end in scenario.links:
+    for start, end in links:
         onward[start].add(end)
+    reached, frontier = {source}, {source}
+    while frontier:
+        frontier = {end for node in frontier for end in onward[node]} - reached
+        reached |= frontier
+    return reached
+
+
+def _check_routes(scenario: Keys) -> None:
     for source, sink in scenario.streams:
-        reached, frontier = {source}, {source}
-        while frontier:
-            frontier = {end for node in frontier for end in onward[node]} - reached
-            reached |= frontier
-        if sink not in reached:
+        if sink not in reached_from(source, scenario.links):
             raise InputError(f"streams: no route leads from node {source} to node {sink}")
 
 
-def _check_harvester(scenario: "Scenario", live: bool) -> None:
+def _check_harvester(scenario: Keys, live: bool) -> None:
     if scenario.piecewise_saturation_dbm <= scenario.piecewise_sensitivity_dbm:
         raise InputError("piecewise_saturation_dbm: must be above piecewise_sensitivity_dbm")
     if scenario.harvester == "table" and scenario.harvester_curve is None:
@@ -113,7 +117,7 @@ def _check_harvester(scenario: "Scenario", live: bool) -> None:
             )
 
 
-def _check_traffic(scenario: "Scenario") -> None:
+def _check_traffic(scenario: Keys) -> None:
     rates, streams = scenario.rates_bps, len(scenario.streams)
     if len(rates) != streams:
         columns = " (an arrival_trace has a column for each)" * bool(scenario.arrival_trace)
@@ -135,7 +139,7 @@ def _check_chain(name: str, fraction: float, slots: float) -> None:
         )
 
 
-def _check_channels(scenario: "Scenario") -> None:
+def _check_channels(scenario: Keys) -> None:
     if not (abs(scenario.rician_k_db) <= 60 or math.isinf(scenario.rician_k_db)):
         raise InputError(
             "rician_k_db: must be from -60 to 60, or -inf for Rayleigh fading or inf for none; "
@@ -146,7 +150,7 @@ def _check_channels(scenario: "Scenario") -> None:
     _check_chain("blockage", scenario.blockage_fraction, scenario.blockage_slots)
 
 
-def _check_gains(scenario: "Scenario") -> None:
+def _check_gains(scenario: Keys) -> None:
     links, nodes = scenario.link_gains_db, scenario.energy_gains_db
     if links is not None and len(links) != len(scenario.links):
         raise InputError(f"link_gains_db: {len(links)} gains for {len(scenario.links)} links")
@@ -159,7 +163,7 @@ def _check_gains(scenario: "Scenario") -> None:
             )
 
 
-def _check_generator(scenario: "Scenario") -> None:
+def _check_generator(scenario: Keys) -> None:
     if scenario.network_generator is None:
         return
     for key in ("link_gains_db", "energy_gains_db", "channel_trace"):

@@ -10,12 +10,20 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
+from wpcn_gym.measured.harvesters import CurveFile
 from wpcn_gym.models.loading import FILE_KEYS
 from wpcn_gym.models.registry import KEYS, tidy_spec
 from wpcn_gym.runtime.errors import InputError, choose, spelling, unknown
 from wpcn_gym.scenario.limits import LONGEST, MAX_LINKS
 
-_WHOLE = ("blocklength", "antennas", "csi_delay_slots", "period_slots", "max_links")
+_WHOLE = (
+    "blocklength",
+    "antennas",
+    "csi_delay_slots",
+    "period_slots",
+    "max_links",
+    "shadowing_seed",
+)
 
 
 def named_keys(keys: Mapping[str, Any], fields: Mapping[str, FieldInfo]) -> dict[str, Any]:
@@ -40,29 +48,9 @@ def tidy_keys(
             plain[key] = tidy_spec(key, value)
         elif live and key in FILE_KEYS and isinstance(value, str):
             plain[key] = os.path.abspath(os.path.expanduser(value))
-    if live and isinstance(curve := plain.get("harvester_curve"), str):
-        from wpcn_gym.measured.harvesters import curve_points
-
-        plain["harvester_curve"] = curve_points(
-            curve, plain.get("carrier_hz", fields["carrier_hz"].default)
-        )
-    if plain.get("harvester_curve") is not None:
-        plain.setdefault("harvester", "table")
-    if isinstance(trace := plain.get("arrival_trace"), str):
-        plain.setdefault("arrivals", "trace")
-        if live and "arrival_rate_bps" not in plain:
-            plain["arrival_rate_bps"] = _recorded_rates_bps(
-                trace, plain.get("slot_s", fields["slot_s"].default)
-            )
-    return _number_named_nodes(plain)
-
-
-def _recorded_rates_bps(path: str, slot_s: Any) -> tuple[float, ...]:
-    from wpcn_gym.measured.traces import read_arrival_trace
-
-    if not (isinstance(slot_s, int | float) and slot_s > 0):
-        raise InputError(f"slot_s: must be a positive number; got {reprlib.repr(slot_s)}")
-    return tuple((read_arrival_trace(path).mean(axis=0) / slot_s).tolist())
+        elif live and key == "harvester_curve" and isinstance(value, str):
+            plain[key] = CurveFile.read(value)
+    return plain
 
 
 def _tidy(key: str, value: Any) -> Any:
@@ -91,7 +79,7 @@ def _plain(value: Any, depth: int = 2) -> Any:
     return value
 
 
-def _number_named_nodes(keys: dict[str, Any]) -> dict[str, Any]:
+def number_named_nodes(keys: dict[str, Any]) -> dict[str, Any]:
     """Replace the node names in `links` and `streams` by node numbers."""
     names = keys.get("node_names")
     if not isinstance(names, tuple):

@@ -97,13 +97,20 @@ def text_rows(
 
 
 def each_row(
-    text: str, max_rows: int, is_header: HeaderTest = lambda cells: False
+    text: str,
+    max_rows: int,
+    is_header: HeaderTest = lambda cells: False,
+    separator: str | None = None,
 ) -> Iterator[Row]:
     """As `text_rows`, but one at a time, for a table too long to hold as rows."""
-    if text.count("\n") > max_rows:
-        raise InputError(f"more than the limit of {max_rows:,} lines")
-    separator = _separator(_logical_lines(text), is_header)
+    check_lines(text, max_rows)
+    separator = separator or _separator(_logical_lines(text), is_header)
     return (row for line in _logical_lines(text) if (row := _split(*line, separator)).cells)
+
+
+def check_lines(text: str, most: int) -> None:
+    if text.count("\n") > most:
+        raise InputError(f"more than the limit of {most:,} lines")
 
 
 def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -131,6 +138,8 @@ def _separator(lines: Iterable[tuple[int, str]], is_header: HeaderTest) -> str:
     tables = {mark: [_cells(line, mark)[:MAX_COLUMNS] for line in sample] for mark in _SEPARATORS}
     rows = {mark: [make_row(0, cells, False) for cells in tables[mark]] for mark in _SEPARATORS}
     found = {mark: sum(row.holds_position for row in rows[mark]) for mark in _SEPARATORS}
+    if not any(found.values()):
+        found = {mark: sum(any(map(is_number, r.cells)) for r in rows[mark]) for mark in rows}
     likely = [mark for mark in _SEPARATORS if 2 * found[mark] >= max(found.values())]
     return max(likely, key=lambda mark: any(is_header(row.cells) for row in rows[mark]))
 

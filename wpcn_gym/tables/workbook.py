@@ -8,6 +8,7 @@ import zipfile
 from typing import Any
 
 from wpcn_gym.runtime.errors import InputError, unknown
+from wpcn_gym.runtime.files import check_packing
 from wpcn_gym.tables.broken_cells import ERROR_VALUE, UNSAVED
 from wpcn_gym.tables.rows import COMMENT_MARK, MAX_COLUMNS, MAX_ROWS, Row, make_row
 
@@ -46,6 +47,7 @@ def _read_sheets(data: bytes, sheet: str | None) -> dict[str, list[Row]]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_packing(archive)
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes")
         # A program that cannot calculate saves 0 for each formula, and asks for a calculation.

@@ -58,18 +58,20 @@ def _is_closed_pipe(error: BaseException) -> bool:
 
 def _mistake(error: Exception) -> str | None:
     """What to tell the user, if the error is theirs."""
+    from wpcn_gym.runtime.errors import InputError, printable
+
     if hasattr(error, "format_message"):  # from parsing the command line
         message = error.format_message()
         if message.startswith("Usage:") or not message:
             return message
-    else:
-        from wpcn_gym import InputError
-
-        if not isinstance(error, InputError):
-            return None
+    elif isinstance(error, InputError):
         message = str(error)
-    return f"wpcn: {' '.join(message.split())}"
+    else:
+        return None
+    return f"wpcn: {printable(' '.join(message.split()))}"
 
 
 def _one_line_warning(message: Warning | str, *args: Any, **kwargs: Any) -> str:
-    return f"wpcn: warning: {message}\n"
+    from wpcn_gym.runtime.errors import printable
+
+    return f"wpcn: warning: {printable(message)}\n"

@@ -45,6 +45,7 @@ def sweep(
     from wpcn_experiments.sweep.marker import CSV
     from wpcn_experiments.sweep.run import run_sweep
     from wpcn_experiments.sweep.toml_file import read_sweep
+    from wpcn_gym.runtime.errors import printable
     from wpcn_gym.scenario.toml_file import parse_overrides
 
     load_models(models)
@@ -61,7 +62,8 @@ def sweep(
         print_json({"table": str(folder / CSV), "failed": len(failed), "rows": plain})
     else:
         steady = sum(bool(row.get("steady")) for row in rows)
-        print(f"{folder / CSV}: {len(rows):,} runs, {steady:,} steady, {len(failed):,} failed")
+        counts = f"{len(rows):,} runs, {steady:,} steady, {len(failed):,} failed"
+        print(f"{printable(folder / CSV)}: {counts}")
     if suspect := sum(bool(row["under_bound"]) for row in rows):
         note(f"{suspect:,} runs look steady but lie under a bound; see the column under_bound.")
     if failed:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from wpcn_experiments.jobs.digests import code_digest
 from wpcn_experiments.jobs.progress import compiling_s
 from wpcn_gym.models import pack_models, unpack_models
-from wpcn_gym.runtime.errors import InputError
+from wpcn_gym.runtime.errors import InputError, printable
 from wpcn_gym.runtime.files import plain_json
 
 # The environment of a worker: the jobs share out the cores, so each keeps to one.
@@ -92,7 +92,7 @@ def execute(request: str) -> Reply:
         value = plain_json(result)
     except (Exception, SystemExit) as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        message = " ".join(f"{kind}{error}".split())
+        message = printable(" ".join(f"{kind}{error}".split()))
     setup_s = called_s - begun_s + compiling_s() - compiled_s
     return Reply(value, message, max(time.monotonic() - begun_s - setup_s, 0.0), setup_s)
 

@@ -12,11 +12,13 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 from collections import deque
 from collections.abc import Generator
 from queue import SimpleQueue
 
 from wpcn_experiments.jobs.job import ONE_THREAD, Reply, execute
+from wpcn_gym.runtime.errors import printable
 
 # Ctrl-C reaches the whole process group, and is the parent's to act on.
 _WORKER_CODE = (
@@ -98,6 +100,7 @@ def serve(parent: int) -> None:
     incoming, replies = open(os.dup(0)), open(os.dup(1), "w")  # noqa: SIM115
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    warnings.formatwarning = lambda message, *_: f"wpcn: warning: {printable(message)}\n"  # type: ignore[assignment, misc]
     requests: SimpleQueue[str] = SimpleQueue()
 
     def listen() -> None:

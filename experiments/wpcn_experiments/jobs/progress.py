@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 from numba.core import event
 
+from wpcn_gym.runtime.errors import printable
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -99,26 +101,24 @@ class _PlainLines:
     """A line now and then, and one at the end. Work that is over at once prints nothing."""
 
     def __init__(self, description: str) -> None:
-        self._description = _printable(description)
+        self._description = printable(description)
         self._due_s = FIRST_LINE_S
         self._open = False
 
     def __call__(self, bar: Bar) -> None:
         finished = bar.completed >= bar.total
         if bar.elapsed_s >= self._due_s or (finished and self._open):
-            print(f"{self._description}: {_printable(bar.status)}", file=sys.stderr, flush=True)
+            print(f"{self._description}: {printable(bar.status)}", file=sys.stderr, flush=True)
             self._due_s, self._open = bar.elapsed_s + LINE_INTERVAL_S, not finished
 
 
 @contextmanager
 def _terminal_bar(description: str, total: float) -> Iterator[Bar]:
     display = _display()
-    task = display.add_task(_printable(description), total=total, status="")
+    task = display.add_task(printable(description), total=total, status="")
 
     def show(bar: Bar) -> None:
-        display.update(
-            task, completed=bar.completed, total=bar.total, status=_printable(bar.status)
-        )
+        display.update(task, completed=bar.completed, total=bar.total, status=printable(bar.status))
 
     try:
         display.start()
@@ -148,7 +148,3 @@ def _display() -> "Progress":
 
 def _clock(seconds: float) -> str:
     return str(timedelta(seconds=round(min(seconds, 1e9))))
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)

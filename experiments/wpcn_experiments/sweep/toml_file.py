@@ -18,6 +18,8 @@ from wpcn_gym import PRESETS, InputError, Scenario, load_scenario
 from wpcn_gym.models import load_models
 from wpcn_gym.runtime.errors import check_count, unknown
 from wpcn_gym.runtime.files import PathLike, check_version, plain_json, read_toml
+from wpcn_gym.scenario.tidying import named_keys
+from wpcn_gym.scenario.toml_file import locate_files
 from wpcn_gym.spaces.observation import MODES
 
 FORMAT_VERSION = 1
@@ -80,9 +82,14 @@ def read_sweep(
         for source in _values("models", table["models"]) if "models" in table else ():
             load_models(_code("models", source, home))
         names = [scenario] if scenario else _values("scenarios", table.get("scenarios", "paper"))
-        grid = _grid("grid", table.get("grid", {})) | {k: [v] for k, v in (keys or {}).items()}
+        axes = named_keys(_grid("grid", table.get("grid", {})), Scenario.model_fields)
+        grid = {key: [_located(key, each, home) for each in axes[key]] for key in axes}
+        grid |= {
+            key: [value] for key, value in named_keys(keys or {}, Scenario.model_fields).items()
+        }
         seeds = _values("seeds", table.get("seeds", 0) if seed is None else seed)
         options = _grid("evaluate", table.get("evaluate", {}))
+        options |= {key: list(map(_whole, options[key])) for key in options if key in COUNTS}
         policies = _policies(table.get("policies", []))
         runs = len(names) * _size(grid) * len(seeds) * _size(options)
         runs *= sum(_size(settings) for _, settings in policies)
@@ -93,7 +100,7 @@ def read_sweep(
             cases=[case for n in names for case in _cases(n, Path() if scenario else home, grid)],
             contenders=_contenders(policies, home),
             options=_points(options),
-            seeds=[check_count("each of seeds", each, 0) for each in seeds],
+            seeds=[check_count("each of seeds", _whole(each), 0) for each in seeds],
             home=home,
         )
     except InputError as error:
@@ -116,6 +123,21 @@ def _values(key: str, value: Any) -> list[Any]:
         )
     _refuse_repeats(key, values)
     return values
+
+
+def _whole(value: Any) -> Any:
+    """TOML makes a float of 2e5."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _located(key: str, value: Any, home: Path) -> Any:
+    """A file is beside the sweep's, unless only the current folder has it."""
+    beside = locate_files({key: value}, home)[key]
+    return (
+        value
+        if beside is value or (os.path.isfile(value) and not os.path.exists(beside))
+        else beside
+    )
 
 
 def _refuse_repeats(key: str, values: Iterable[Any]) -> None:

@@ -128,3 +128,17 @@ def test_nodes_with_no_link_to_the_rest_are_left_out_by_name():
     scenario, notes = from_connectivity(measured)
     assert scenario.node_names == ("n1", "n2", "n4") and "n0, n3" in notes[0]
     assert scenario.link_gains_db[0] == measured.gains_db[2, 3]
+
+
+@pytest.mark.parametrize("keys", [{"sink": "2"}, {"sources": ["2"]}, {"sink": "8"}])
+def test_a_node_without_a_link_is_refused_and_not_taken_for_another(tmp_path, keys):
+    rows = "0,1,-60\n1,0,-60\n1,3,-60\n3,1,-60\n2,1,\n8,9,-50"
+    (tmp_path / "site.k7").write_text(f"src,dst,mean_rssi\n{rows}")
+    with pytest.raises(InputError, match=r"node [28] has no link"):
+        from_connectivity(read_k7(tmp_path / "site.k7"), **keys)
+
+
+def test_a_trace_has_a_limit_on_its_lines(tmp_path):
+    (tmp_path / "site.k7").write_bytes(b"src,dst,mean_rssi" + b"\r" * 3_000_001)
+    with pytest.raises(InputError, match="limit of 3,000,000 lines"):
+        read_k7(tmp_path / "site.k7")

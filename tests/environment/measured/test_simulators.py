@@ -54,3 +54,9 @@ def test_a_links_gain_is_the_power_from_its_sender_to_its_receiver():
 def test_an_ambiguous_array_is_refused_with_the_cause(convert, cause):
     with pytest.raises(InputError, match=cause):
         convert()
+
+
+def test_a_frequency_response_which_has_the_same_shape_gets_a_warning():
+    over_subcarriers = 1e-4 * np.exp(-0.3j * np.arange(12))
+    with pytest.warns(UserWarning, match="looks like a frequency response"):
+        from_sionna(np.broadcast_to(over_subcarriers, (2, 1, 1, 4, 14, 12)))

@@ -81,11 +81,43 @@ def test_channels_without_their_path_loss_get_a_warning(path):
         "# bits\nslot\tdoor\tdesk\n1\t100\t0\n2\t1500.5\t20\n3\t0\t7\n".encode("utf-16"),
         "```csv\ndoor,desk,Slot\n100,0,7\n1500.5,20,8\n0,7,9\n```",
         ",0,1\n0,100,0\n1,1500.5,20\n2,0,7",
+        "# recorded in lab 3, May\nslot_id,a,b\n0,100,0\n1,1500.5,20\n,,\n2,0,7",
+        "Lab report, May, draft\nTime slot,a,b\n5,100,0\n6,1500.5,20\n7,0,7",
+        ",Slot no.,a,b\n0,1,100,0\n1,2,1500.5,20\n2,3,0,7",
+        "n,A,B\n1,100,0\n2,1500.5,20\n3,0,7\n,,\n",
+        "a (bytes),b [kbit]\n12.5,0\n187.5625,0.02\n0,0.007",
+        "rxBytes;size_bits\n12,5;0\n187,5625;20\n0;7",
+        "slot,a,b\n-,B,bit/slot\n0,12.5,0\n1,187.5625,20\n2,0,7",
         gzip.compress(b"1e2 0\n1500.5 20\n0 7", mtime=0),
     ],
 )
 def test_arrivals_read_the_same_however_they_are_saved(path, content):
     assert arrivals(path, content) == BITS
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "bits\n96,5\n1200\n0",
+        "bits,\n96.5,\n1200,\n0,\n",
+        "Bits per slot;;\n96,5;;\n1.200;;\n0;;\n",
+        "door (bits)\n96.5\n1,200\n0",
+        'kbit\n"0,0965"\n"1,2"\n0',
+        "96.5\n\n1200\n\n0\n\n",
+    ],
+)
+def test_one_column_is_one_stream_whatever_commas_it_has(path, content):
+    assert np.allclose(arrivals(path, content), [[96.5], [1200], [0]])
+
+
+def test_small_integers_count_at_their_size_as_floats(path):
+    header = {"descr": "|u1", "fortran_order": False, "shape": (2 * 10**8, 1)}
+    np.lib.format.write_array_header_1_0(data := io.BytesIO(), header)
+    for method, cause in ((zipfile.ZIP_DEFLATED, "too large"), (zipfile.ZIP_BZIP2, "unusual")):
+        with zipfile.ZipFile(path, "w", method) as archive:
+            archive.writestr("arrived_bits.npy", data.getvalue())
+        with pytest.raises(InputError, match=cause):
+            read_arrival_trace(path)
 
 
 @given(
@@ -110,6 +142,25 @@ def test_what_numpy_writes_reads_back_exactly(path, bits, separator):
         ("a,b\n1,2\n#N/A,4", "line 3: '#N/A'"),
         ("slot,a,b\n1,5,\n2,6,", "line 2: column 3 is empty"),
         ("a,b\n", "no row"),
+        ("a,b\nnan,nan\n1,2", "line 2: 'nan'"),
+        ("#N/A\n5\n2", "line 1: '#N/A'"),
+        ("bits\nabout 7\n1", "line 2: 'about 7'"),
+        ("a,b\n1,\n7,", "line 2: column 2 is empty"),
+        ("a,b\nlost,lost\n1,2", "line 2: 'lost'"),
+        (",3\n7,4\n8,4", "line 1: column 1 is empty"),
+        ("a;b\n1;2\n;\n7;4", "line 3: the row is empty"),
+        ("a\tb\n\t\n1\t2", "line 2: the row is empty"),
+        ("bits\n5\n\n7\n2", "line 3: the row is empty"),
+        ("bits\n1,200\n950", "line 2: .*may mean 1.2 or 1200"),
+        ("1,200\n1,050", "line 2: .*end of a number"),
+        ("At the door\n96,5\n80,25", "one number or several"),
+        ("a,b\n96,5,3,5", "line 2: 4 cells"),
+        ("0,120\n1,96\n2,5", "column 1 rises evenly"),
+        ("Elapsed time,bits\n0.5,100\n0.9,200", "remove the column"),
+        ("a (kbit/s),b (kbit/s)\n1,2", "a rate or a count"),
+        ("packets\n1\n7", "a rate or a count"),
+        ("size_kb\n1\n7", "bits or bytes"),
+        ("# sizes in bytes\na,b\n1,2", "line 1: names a unit"),
     ],
 )
 def test_wrong_arrivals_are_refused_with_line_and_cause(path, text, cause):

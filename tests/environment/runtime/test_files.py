@@ -138,3 +138,14 @@ def test_a_folder_with_results_is_claimed_only_on_request_and_never_emptied(tmp_
     assert (claim_folder(folder, overwrite=True) / "kept").read_text() == "result"
     with pytest.raises(InputError, match="it is a file"):
         claim_folder(folder / "kept", overwrite=True)
+
+
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path):
+    (tmp_path / "deep.toml").write_text("a." * 100_000 + "a = 1")
+    with pytest.raises(InputError, match="limit of 100 parts"):
+        read_toml(tmp_path / "deep.toml", "scenario file")
+
+
+def test_no_control_character_leaves_an_error_and_all_other_text_stays():
+    error = InputError("Küche\u200c 東\x1b[2J\x9b\u202e\r\x07")
+    assert str(error) == "Küche\u200c 東\\x1b[2J\\x9b\\u202e \\x07"
