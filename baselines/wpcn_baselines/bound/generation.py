@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_baselines.bound.columns import Duals, Pricing
+from wpcn_baselines.bound.columns import Column, Duals, Pricing, link_rent, sending_w
 from wpcn_baselines.bound.master import Master
 from wpcn_gym.physics.types import Array
 
@@ -60,11 +60,21 @@ def _generate(
         column, gain = pricing.best(duals, master.power_cost)
         master.add(column)
         supply = gain + duals.time.sum()
-        return -supply / demand(duals) if scale is None else scale * demand(duals) - supply
+        sides = [(demand(duals), supply)]
+        if master.extreme and not master.joint:
+            excess, supply = _without_spare_links(master, pricing, duals, column)
+            sides.append((demand(duals) - excess, supply))
+        if scale is None:
+            return max((-offered / asked for asked, offered in sides if asked > 0), default=-np.inf)
+        return max(scale * asked - offered for asked, offered in sides)
 
     if scale is None:
         best = Duals(*(part / demand(best) for part in best))
     proven, smoothing, last = probe(best), SMOOTHING, np.inf
+    if master.extreme and scale and proven < 0:
+        # From above, rounding in a joule's price counts as if the beam were always on.
+        best = Duals(*(1e-9 * part for part in best))
+        proven = probe(best)
     for done in range(MAX_ROUNDS):
         achieved, duals = master.solve()
         flows_bps = master.flows_bps()
@@ -83,3 +93,24 @@ def _generate(
             proven, best = bound, blend
         last = achieved
     return Bracket(proven, achieved, best, flows_bps)
+
+
+def _without_spare_links(
+    master: Master, pricing: Pricing, duals: Duals, column: Column
+) -> tuple[float, float]:
+    """What comes off the demand, and the supply, if no link carries more than all the traffic.
+
+    A link that could carry vastly more would multiply the rounding in its prices by as much.
+    """
+    radio, rent = master.net.radio, link_rent(master.net.radio, duals)
+    value = np.maximum(duals.bit[radio.tx] - duals.bit[radio.rx], 0.0).max(axis=1)
+    costs = duals.joule[radio.tx, None] * sending_w(radio) + rent[:, None]
+    cheapest = (costs / np.maximum(pricing.samples.rate_bps.max(axis=1), 1e-100)).min(axis=1)
+    excess = master.rates_bps.sum() * np.maximum(value - cheapest, 0.0)
+    gain = (
+        value * column.rate_bps - duals.joule[radio.tx] * column.spent_w - rent * column.link_share
+    )
+    spare = column.rate_bps > 1e6 * master.rates_bps.sum()
+    beams = duals.joule @ column.harvest_w - master.power_cost * column.power_w
+    idle = (1 - column.energy_share) * duals.time.sum()
+    return float(excess[spare].sum()), float(beams + idle + gain[~spare].sum())

@@ -10,6 +10,7 @@ import numpy as np
 
 from wpcn_baselines.bound.columns import Column, Duals, listening_w
 from wpcn_baselines.bound.programme import INFINITY, Programme
+from wpcn_baselines.bound.units import Units, usual_units
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.physics.types import Array, Network
 
@@ -17,13 +18,20 @@ from wpcn_gym.physics.types import Array, Network
 class Master:
     """Maximises θ at first; after `minimise_power`, minimises power at a fixed θ."""
 
-    def __init__(self, net: Network, rough: BasePrices, rates_bps: Array, joint: bool) -> None:
+    def __init__(
+        self,
+        net: Network,
+        rough: BasePrices,
+        rates_bps: Array,
+        joint: bool,
+        units: Units | None = None,
+    ) -> None:
+        _, self._unit_w, joule, self.extreme = units or usual_units(net, rough, rates_bps)
         self.net, self.joint, self.rates_bps = net, joint, rates_bps
         radio, traffic = net.radio, net.traffic
         nodes, links, streams = radio.nodes, len(radio.tx), len(rates_bps)
         self._unit_bps = float(rates_bps.mean())
-        self._unit_w = float(rough.bit[traffic.source, np.arange(streams)] @ rates_bps)
-        self._node_unit_w = self._unit_w / np.minimum(rough.joule, 1e3 * np.median(rough.joule))
+        self._node_unit_w = self._unit_w / joule
         self._objective_unit, self.power_cost = 1.0, 0.0
         self._powers_w: list[float] = []
         self.columns: list[Column] = []
@@ -84,8 +92,8 @@ class Master:
             ]
         powers_w = np.zeros(1 if self.joint else 1 + len(on))
         powers_w[0] = column.power_w
-        self._powers_w += powers_w.tolist()
-        self._add(self.power_cost * powers_w / self._unit_w, entries)
+        sizes = self._add(self.power_cost * powers_w / self._unit_w, entries, self.extreme)
+        self._powers_w += (powers_w / sizes).tolist()
 
     def minimise_power(self, scale: float, joule_floor: float) -> None:
         """Fix θ, and cost the columns by their power. Surplus energy sells at `joule_floor`."""

@@ -23,17 +23,25 @@ class Programme:
             self._rows, lower, np.full(self._rows, INFINITY), 0, [0] * self._rows, [], []
         )
 
-    def add(self, costs: Array, entries: list) -> None:
-        """Add variables from (row, variable, value) triples, whose parts broadcast."""
+    def add(self, costs: Array, entries: list, shrink: bool = False) -> Array:
+        """Add variables from (row, variable, value) triples, whose parts broadcast.
+
+        With `shrink`, each is divided by its largest entry. The divisors are returned.
+        """
         triples = [np.broadcast_arrays(*map(np.atleast_1d, entry)) for entry in entries]
         rows, variables, values = (np.concatenate(part) for part in zip(*triples, strict=True))
         count = len(costs)
+        sizes = np.ones(count)
+        if shrink:
+            np.maximum.at(sizes, variables, abs(values))
+        costs, values = costs / sizes, values / sizes[variables]
         matrix = sparse.csc_array((values, (rows, variables)), shape=(self._rows, count))
         matrix.eliminate_zeros()
         lower, upper = np.zeros(count), np.full(count, INFINITY)
         self.highs.addCols(
             count, costs, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         )
+        return sizes
 
     def solve(self) -> tuple[float, Array]:
         """The least cost, and the price of each row."""

@@ -1,25 +1,25 @@
 """The stationary problem of the paper's section IV, from a scenario to its answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from wpcn_baselines.bound.columns import Duals, Pricing
+from wpcn_baselines.bound.columns import Column, Duals, Pricing
 from wpcn_baselines.bound.generation import Bracket, Goal, largest_scale, least_power
 from wpcn_baselines.bound.master import Master
 from wpcn_baselines.bound.prices import Prices, definite_prices
 from wpcn_baselines.bound.relaxations import is_hinged, is_supplied, relaxations
 from wpcn_baselines.bound.samples import draw_samples, knowing
+from wpcn_baselines.bound.units import Units, estimate
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.network.build import build_network, build_world
 from wpcn_gym.network.prices import base_prices
 from wpcn_gym.network.sites import HELD_OUT_SITES, site_scenario
 from wpcn_gym.physics.types import Array
 from wpcn_gym.presets import scenario_of
-from wpcn_gym.runtime.errors import check_count
+from wpcn_gym.runtime.errors import check_count, printable
 from wpcn_gym.scenario.caching import scenario_cache
 
 MAX_JOINT_LINKS = 32
@@ -32,6 +32,10 @@ _EVEN_TRAFFIC = {
 SITES_NOTE = (
     f"Each figure is the mean over the {len(HELD_OUT_SITES)} held-out sites, in steady state and "
     "with their statistics known."
+)
+RARE_BEAM_NOTE = (
+    "The beam is needed in less than one of the sampled slots. A policy that waits for rarer fades "
+    "than the sample has may use less power."
 )
 NEAR_CAPACITY = 0.97  # the load at which prices are taken when the network is overloaded
 
@@ -136,30 +140,66 @@ class _Problem:
     ) -> None:
         net, supplies = build_world(scenario)
         self.net = net = knowing(net, generous)
-        prices = base_prices(net)
-        self._base = Duals(prices.bit, prices.joule, np.zeros(net.radio.nodes))
-        self._pricing = Pricing(net, draw_samples(net, count, seed, joint, supplies, hinged))
-        self._new_master = partial(Master, net, prices, true_rates_bps(scenario), joint)
-        self._master = self._new_master()
+        samples = draw_samples(net, count, seed, joint, supplies, hinged)
+        self._pricing, self._joint, self._prices = Pricing(net, samples), joint, base_prices(net)
+        self.rough = rough = estimate(net, self._prices, samples, true_rates_bps(scenario))
+        self._base = Duals(rough.bit, rough.joule, np.zeros(net.radio.nodes))
+        self._unit = 1 / rough.load if rough.units.extreme else 1.0  # of the arrivals' multiple
+        self._master = self._new_master(rough.units.times(self._unit), ())
 
     def capacity(self, goal: Goal, earlier: Bracket | None = None) -> Bracket:
-        return largest_scale(self._master, self._pricing, self._guess(earlier), goal)
+        if self.rough.load == np.inf:
+            return Bracket(
+                0.0, 0.0, self._base, np.zeros((len(self.net.radio.tx), self._base.bit.shape[1]))
+            )
+        found = largest_scale(self._master, self._pricing, self._guess(earlier), goal)
+        return found._replace(
+            proven=self._unit * found.proven, achieved=self._unit * found.achieved
+        )
 
     def power(
         self, goal: Goal, scale: float, joule_floor: float, earlier: Bracket | None = None
     ) -> Bracket:
+        if self._master.extreme:
+            self._master = self._new_master(self.rough.units.times(scale), self._master.columns)
+            scale = 1.0
         guess = self._guess(earlier)
         return least_power(self._master, self._pricing, guess, goal, scale, joule_floor)
 
     def true_power_w(self) -> float | None:
         """The least power of the policies found so far, through the harvester's real curve."""
-        master = self._new_master()
-        for column in self._master.columns:
-            master.add(column._replace(harvest_w=column.true_harvest_w))
-        if -master.solve()[0] < 1:
+        columns = [each._replace(harvest_w=each.true_harvest_w) for each in self._master.columns]
+        if (
+            -self._new_master(self.rough.units.times(self._unit), columns).solve()[0] * self._unit
+            < 1
+        ):
             return None
+        master = self._new_master(self.rough.units, columns)
         master.minimise_power(1.0, 0.0)
         return master.solve()[0]
+
+    def is_lopsided(self) -> bool:
+        """Whether a link could carry so much more than it will that rounding spoils matchings."""
+        carried_bps = self.rough.units.rates_bps.sum() / max(self.rough.load, 1.0)
+        return self.rough.load == np.inf or (
+            self._master.extreme and carried_bps < 1e-5 * self._pricing.samples.rate_bps.max()
+        )
+
+    def bottleneck(self, scenario: Scenario) -> str:
+        """In words, what holds a network far under its arrival rates."""
+        start, end = (scenario.labels[n - 1] for n in scenario.links[self.rough.hardest_link])
+        cause = (
+            f"node {start} harvests"
+            if self.rough.lacks_energy
+            else f"the link {start}->{end} carries"
+        )
+        return printable(f"The bottleneck is that {cause} too little.")
+
+    def _new_master(self, units: Units, columns: Iterable[Column]) -> Master:
+        master = Master(self.net, self._prices, units.rates_bps, self._joint, units)
+        for column in columns:
+            master.add(column)
+        return master
 
     def _guess(self, earlier: Bracket | None) -> Duals:
         return earlier.duals._replace(time=self._base.time) if earlier else self._base
@@ -180,10 +220,11 @@ def _solve(
         capacity = problem.capacity(goal(2 * stage), capacity)
         carried = capacity.achieved >= 1
         power = problem.power(goal(2 * stage + 1), 1.0, 0.0, power) if carried else None
+        if problem.is_lopsided():
+            joint = False
+            break
     assert capacity is not None
     scale = float(capacity.proven)
-    if scale < 1e-7 and scale * max(scenario.rates_bps) < 1e-3:  # only the solver's tolerance
-        scale = 0.0
     capacity_bps = scale * float(true_rates_bps(scenario).mean())
     if len(set(true_rates_bps(scenario))) > 1:
         even = scenario.replace(**_EVEN_TRAFFIC | {"arrival_rate_bps": max(scenario.rates_bps)})
@@ -193,8 +234,12 @@ def _solve(
     attainable_w = float(power.achieved) if power and not notes else None
     if power and is_hinged(scenario) and len(notes) == 1:
         attainable_w = problem.true_power_w()
+    if power and power.achieved * count < scenario.ap_power_w:
+        notes = (*notes, RARE_BEAM_NOTE)
+    if scale < 1e-3:
+        notes = (problem.bottleneck(scenario), *notes)
     return Bound(
-        min_power_w=float(power.proven) if power else None,
+        min_power_w=max(float(power.proven), 0.0) if power else None,
         capacity_bps=capacity_bps,
         load=1 / scale if scale else None,
         attainable_power_w=attainable_w,
@@ -243,8 +288,7 @@ def _gap(scenario: Scenario) -> float:
 def sample_count(scenario: Scenario, samples: int | None = None, hinged: bool = False) -> int:
     """How many channel states to draw. Each takes a search if `hinged`."""
     entries = len(scenario.nodes) * scenario.antennas
+    most = 2**26 // (entries * len(scenario.access_points))
     if samples is None:
-        return int(np.clip(2**21 // entries, 128, 256 if hinged else 4096))
-    return check_count(
-        "samples", samples, 16, max(128, 2**26 // (entries * len(scenario.access_points)))
-    )
+        return min(int(np.clip(2**21 // entries, 128, 256 if hinged else 4096)), max(16, most))
+    return check_count("samples", samples, 16, max(16, min(128, 4 * most), most))

@@ -18,6 +18,7 @@ from wpcn_baselines.bound.programme import Programme
 from wpcn_baselines.bound.relaxations import is_hinged, relaxations
 from wpcn_baselines.bound.samples import draw_samples, knowing
 from wpcn_baselines.bound.solve import SITES_NOTE, relaxed_duals, sample_count, true_rates_bps
+from wpcn_baselines.bound.units import FAR
 from wpcn_baselines.frontier.bits import Bits, Journey, is_memoryless
 from wpcn_gym import Scenario
 from wpcn_gym.network.build import build_world
@@ -110,11 +111,15 @@ def _solve(
         return at
 
     at = dual_function(0)
-    master = _Master(
-        base_prices(net).joule, len(scenario.streams), at(start)[0], weight / net.slot_s
-    )
+    joule = base_prices(net).joule
+    joule = np.minimum(joule, np.maximum(FAR * np.median(joule), start.joule))
+    master = _Master(joule, len(scenario.streams), at(start)[0], weight / net.slot_s)
     best = _best_prices(at, master, start, 1e-3 if net.radio.nodes <= 16 else 3e-3)
-    fresh = [dual_function(1 + batch)(best)[0] for batch in range(BATCHES)]
+    # A rare beam is priced by the sample's best few fades, which fresh samples beat by far.
+    shares = (1.0, 0.9, 0.75, 0.5, 0.0) if at(best)[1].energy_share * count < 8 else (1.0,)
+    trials = [Duals(*(share * part for part in best)) for share in shares]
+    batches = map(dual_function, range(1, BATCHES + 1))
+    fresh = max(np.array([[at(each)[0] for each in trials] for at in batches]).T, key=np.mean)
     error_w = float(np.std(fresh, ddof=1)) / math.sqrt(BATCHES)
     return FrontierBound(weight, float(np.mean(fresh)), error_w, notes)
 
@@ -124,7 +129,10 @@ def _best_prices(at: Callable[[Duals], Any], master: "_Master", best: Duals, gap
     for _ in range(MAX_ROUNDS):
         bound, beam, journeys = at(duals)
         master.add(beam, journeys)
-        achieved, joule, time = master.solve()
+        try:
+            achieved, joule, time = master.solve()
+        except ArithmeticError:  # At extreme gains. The prices so far still give a true bound.
+            return duals if bound > proven else best
         stalled = bound <= proven and achieved >= last
         smoothing, last = max(smoothing - 0.15, 0.1) if stalled else SMOOTHING, achieved
         if bound > proven:
@@ -144,7 +152,7 @@ class _Master:
     def __init__(self, base_joule: Array, streams: int, unit_w: float, bit_cost_w: float) -> None:
         self._nodes = nodes = len(base_joule)
         self._unit_w, self._bit_cost_w = max(unit_w, 1e-12), bit_cost_w
-        self._node_unit_w = self._unit_w / np.minimum(base_joule, 1e3 * np.median(base_joule))
+        self._node_unit_w = self._unit_w / base_joule
         self._programme = Programme(np.repeat([0.0, -1.0, -1.0, 1.0], [nodes, nodes, 1, streams]))
         # Joules and time can be bought, so that the first few columns already make a solution.
         rows = np.arange(2 * nodes)
