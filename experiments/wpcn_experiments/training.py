@@ -11,20 +11,28 @@ import numpy as np
 
 from wpcn_agents.store.description import FILE, describe
 from wpcn_agents.store.weights import load_checkpoint, make_agent, save_agent, save_checkpoint
-from wpcn_agents.training.settings import Settings, make_settings, parse_settings, settings_type
+from wpcn_agents.training.settings import (
+    Settings,
+    make_settings,
+    parse_settings,
+    settings_type,
+    with_objective,
+)
 from wpcn_agents.training.threads import one_thread
 from wpcn_agents.training.trainer import Trainer, Trial, Weights
 from wpcn_experiments.evaluation.scoring import VALIDATION_SEED, backlog_weight, score
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_experiments.jobs.provenance import scenario_flags, versions
-from wpcn_gym import InputError
+from wpcn_gym import InputError, Objective
 from wpcn_gym.models import models_digest
 from wpcn_gym.models.registry import KEYS, users_model
+from wpcn_gym.objectives.loading import ObjectiveLike, held, load_objective, objective_digest
 from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.files import PathLike, claim_folder
 
 CHECKPOINT = "checkpoint.safetensors"
 NOTHING, MOST = 0.01, 0.95  # delivered fractions: under them, none of the traffic, or too little
+_CARRIED = "inherited", "models_digest", "objective_digest", "enough_delivered"  # into agent.json
 # The settings that `wpcn train` has a flag of their own for. `--with` sets any.
 _FLAGS = (
     "steps", "seed", "checkpoints", "width", "observation", "reward", "backlog_weight",
@@ -40,6 +48,7 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
+    objective: ObjectiveLike = None,
     **settings: Any,
 ) -> dict[str, Any]:
     """Train an agent of any of `ALGORITHMS`, and save in `out` the checkpoint that validates best.
@@ -47,18 +56,21 @@ def train(
     `settings` are its hyperparameters, such as `steps`; `wpcn train ALGO --show` lists them. With
     `resume`, a run that was cut off carries on from its last checkpoint, and a finished one is
     left as it is. The result is the saved agent's description. An agent that does not carry the
-    traffic is saved with a warning.
+    traffic is saved with a warning. A user's `objective` gives the reward's cost, and picks the
+    checkpoint.
     """
     chosen = make_settings(algorithm, scenario_of(scenario), **settings)
-    folder = claim_folder(out, overwrite or resume)
-    checkpoint = folder / CHECKPOINT
-    if resume and checkpoint.exists():
-        state, earlier = load_checkpoint(checkpoint)
-        _run(_resumed(folder, earlier, chosen), folder, progress, state, earlier)
-    elif resume and (folder / FILE).exists():
-        _resumed(folder, describe(folder).record, chosen)
-    else:
-        _run(chosen, folder, progress)
+    with held(objective) as name:
+        chosen = with_objective(chosen, name)
+        folder = claim_folder(out, overwrite or resume)
+        checkpoint = folder / CHECKPOINT
+        if resume and checkpoint.exists():
+            state, earlier = load_checkpoint(checkpoint)
+            _run(_resumed(folder, earlier, chosen), folder, progress, state, earlier)
+        elif resume and (folder / FILE).exists():
+            _resumed(folder, describe(folder).record, chosen)
+        else:
+            _run(chosen, folder, progress)
     record = describe(folder).record
     if fault := shortfall(record):
         warnings.warn(f"the agent saved in {out} {fault}", stacklevel=2)
@@ -70,9 +82,21 @@ def chosen_figures(record: dict[str, Any]) -> dict[str, float]:
     return next(each for each in record["validation"] if each["step"] == record["chosen_step"])
 
 
+def cost_of(figures: dict[str, float]) -> float:
+    """A validation's cost. The released files call it `cost_w`."""
+    return figures["cost"] if "cost" in figures else figures["cost_w"]
+
+
+def objective_of(settings: Settings) -> str | None:
+    """The name of the user's objective that a run trains on, if it has one."""
+    return getattr(settings, "objective", None)
+
+
 def shortfall(record: dict[str, Any]) -> str | None:
     """In words, how a saved agent failed to carry the traffic in validation, if it did."""
-    if (delivered := chosen_figures(record)["delivered_fraction"]) >= MOST:
+    if (delivered := chosen_figures(record)["delivered_fraction"]) >= record.get(
+        "enough_delivered", MOST
+    ):
         return None
     steps = record["settings"]["steps"]
     usual = settings_type(record["settings"]["algorithm"]).model_fields["steps"].default
@@ -94,7 +118,7 @@ def _resumed(folder: Path, earlier: dict[str, Any], chosen: Settings) -> Setting
         saved = parse_settings(earlier.get("settings"))
     except InputError as error:
         raise InputError(f"cannot resume {folder}: damaged settings: {error}") from None
-    unasked = {key for key in earlier["inherited"] if key not in chosen.model_fields_set}
+    unasked = earlier["inherited"].keys() - chosen.model_fields_set - {"objective"}
     changed = [k for k, value in chosen if getattr(saved, k, None) != value and k not in unasked]
     if changed:
         listed = "algorithm" if "algorithm" in changed else ", ".join(changed)
@@ -103,6 +127,8 @@ def _resumed(folder: Path, earlier: dict[str, Any], chosen: Settings) -> Setting
         raise InputError(
             f"cannot resume {folder}: its models or traces have changed since it began"
         )
+    if earlier.get("objective_digest", "") != objective_digest(objective_of(chosen)):
+        raise InputError(f"cannot resume {folder}: its objective has changed since it began")
     return saved
 
 
@@ -117,6 +143,11 @@ def _run(
     checkpoint, best = folder / CHECKPOINT, {}
     record = earlier or {"inherited": {}, "history": []}
     record["models_digest"] = models_digest(settings.scenario)
+    if objective := load_objective(name := objective_of(settings)):
+        record["objective_digest"] = objective_digest(name)
+        record["enough_delivered"] = min(
+            MOST, MOST * objective.least_delivered / Objective.least_delivered
+        )
     with one_thread(), closing(Trainer(settings, folder / "tensorboard")) as trainer:  # type: ignore
         if state is None:
             checkpoint.unlink(missing_ok=True)
@@ -131,7 +162,7 @@ def _run(
                 weights = trainer.weights()
                 figures = {"step": trainer.marks[stage + 1]} | _validate(settings, weights, trials)
                 trainer.log(figures)
-                if all(figures["cost_w"] < each["cost_w"] for each in history):
+                if all(cost_of(figures) < cost_of(each) for each in history):
                     best = weights
                 history.append(figures)
                 bar.update(note="{power_w:.3g} W, {backlog_bits:,.0f} bits".format(**figures))
@@ -145,7 +176,7 @@ def _restore(trainer: Trainer, path: Path, state: Weights, record: dict[str, Any
     """Take up from a checkpoint; return the best weights so far."""
     try:
         trainer.restore(state)
-        steps = [each["step"] for each in record["history"] if each["cost_w"] < math.inf]
+        steps = [each["step"] for each in record["history"] if cost_of(each) < math.inf]
     except (KeyError, TypeError, ValueError, RuntimeError):
         steps = []
     if not steps or steps != trainer.marks[1 : len(steps) + 1]:
@@ -158,8 +189,8 @@ def _validate(settings: Settings, weights: Weights, trials: list[Trial]) -> dict
     scores = []
     for scenario, urgency, slots, runs, options, start in trials:
         agent = make_agent(settings, weights, scenario, **options)
-        weight = backlog_weight(scenario, urgency)
-        scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, runs, start=start))
+        weight, how = backlog_weight(scenario, urgency), (runs, None, start, objective_of(settings))
+        scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, *how))
     means = {key: float(np.mean([each[key] for each in scores])) for key in scores[0]}
     return means | {"delivered_fraction": min(each["delivered_fraction"] for each in scores)}
 
@@ -170,10 +201,9 @@ def _save_best(folder: Path, settings: Settings, weights: Weights, record: dict[
         settings,
         weights,
         command=command_for(settings),
-        chosen_step=min(record["history"], key=lambda figures: figures["cost_w"])["step"],
+        chosen_step=min(record["history"], key=cost_of)["step"],
         validation=record["history"],
-        inherited=record["inherited"],
-        models_digest=record["models_digest"],
+        **{key: record[key] for key in _CARRIED if key in record},
         versions=versions(),
     )
 
@@ -183,6 +213,8 @@ def command_for(settings: Settings) -> str:
     words = ["wpcn", "train", settings.algorithm, *scenario_flags(settings.scenario)]
     if any(users_model(key, getattr(settings.scenario, key)) for key in KEYS):
         words += ["--models", "FILE"]
+    if objective := objective_of(settings):
+        words += ["--objective", objective]
     for key, value in settings.hyperparameters().items():
         if key in ("steps", "seed") or value != type(settings).model_fields[key].default:
             text = str(value).lower()

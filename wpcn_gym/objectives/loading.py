@@ -67,12 +67,12 @@ def objective_name(source: ObjectiveLike) -> str | None:
 @contextmanager
 def held(source: ObjectiveLike) -> Iterator[str | None]:
     """A name for any objective, even a notebook's, which this process can load for a while."""
+    objective = load_objective(source)
     try:
-        name, objective = objective_name(source), None
+        name = objective_name(source)
     except InputError:
-        objective = load_objective(source)
         name = f"python:{type(objective).__name__}"
-    if name and objective:
+    if name and objective and not isinstance(source, str):
         _held[name] = objective
     try:
         yield name

@@ -14,8 +14,8 @@ import numpy as np
 from wpcn_agents.field.agent import FieldAgent
 from wpcn_agents.training.settings import DROP_PENALTY
 from wpcn_baselines import Priced
-from wpcn_gym import Scenario
-from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array
+from wpcn_gym import PowerCost, Scenario
+from wpcn_gym.physics.types import ARRIVED, DELIVERED, Array
 
 DRAIN_PREMIUM = 1.5  # on the joules that a whole run takes from a battery and does not put back
 
@@ -40,9 +40,9 @@ class Arena:
         seed: int,
         general: bool = False,
     ) -> None:
-        self._weight = FieldAgent.guess(scenario, urgency)["backlog_weight"]
-        self._drop_price = DROP_PENALTY * Priced(scenario).delivery_price
-        self._run = FieldAgent(scenario, weights, self._weight, general=general).rollout(seed)
+        weight = FieldAgent.guess(scenario, urgency)["backlog_weight"]
+        self._objective = PowerCost(weight, DROP_PENALTY * Priced(scenario).delivery_price)
+        self._run = FieldAgent(scenario, weights, weight, general=general).rollout(seed)
 
     def settle(self, slots: int) -> None:
         """Play on under the last weights."""
@@ -75,12 +75,9 @@ class Arena:
     def _trial(self, slots: int) -> _Trial:
         run, plan = self._run, self._run.loop.plan
         held_j, queued_bits, totals = run.batteries_j, run.queues_bits, run.advance(slots)
-        paid_j = (
-            totals[ENERGY] + self._weight * totals[BACKLOG] + self._drop_price * totals[DROPPED]
-        )
         dials = run.loop.memory.outlook.dials
         return _Trial(
-            paid_j,
+            float(self._objective.joules(totals)),
             float(totals[DELIVERED] / max(totals[ARRIVED], 1e-300)),
             held_j - run.batteries_j,
             run.queues_bits - queued_bits,

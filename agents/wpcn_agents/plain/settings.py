@@ -11,6 +11,7 @@ from wpcn_agents.training.settings import Settings, changed, setting
 class PlainSettings(GradientSettings):
     """The env that such an agent trains on."""
 
+    objective: str | None = None  # the name of a user's own, which only training loads
     observation: Literal["full", "compact"] = setting("compact", "compact or full.")
     reward: Literal["priced", "cost", "drift"] = setting("priced", "priced, cost or drift.")
     backlog_weight: float | None = setting(
@@ -29,6 +30,12 @@ class PlainSettings(GradientSettings):
         None, "Queues and batteries look no fuller than this, in those slots.", 1e-3
     )
     activation: Literal["tanh", "relu"] = setting("tanh", "Of the hidden layers: tanh or relu.")
+
+    @model_validator(mode="after")
+    def _has_one_cost(self) -> Self:
+        if self.objective and (self.backlog_weight is not None or self.drop_weight):
+            raise ValueError("backlog_weight and drop_weight have no effect on an objective")
+        return self
 
     @property
     def fixed_keys(self) -> tuple[str, ...]:

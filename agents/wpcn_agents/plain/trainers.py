@@ -36,6 +36,7 @@ class TrainingEnv(WPCNVecEnv):
             stagger=True,
             starts=Shocks(settings.scenario, share, slots) if share else None,
             observation=settings.observation,
+            objective=settings.objective,
             reward=settings.reward,
             backlog_weight=settings.backlog_weight,
             drop_weight=settings.drop_weight,

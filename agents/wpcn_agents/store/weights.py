@@ -74,7 +74,8 @@ def make_agent(settings: Settings, weights: Weights, scenario: Scenario, /, **op
     for key in options:
         if key not in valid:
             raise unknown(f"setting of a {settings.algorithm} agent", key, valid)
-    with torch.random.fork_rng():  # building a network must not disturb the caller's seed
+    # Building a network must not disturb the caller's seed. By default this would start every GPU.
+    with torch.random.fork_rng(devices=[]):
         return build(settings, weights, scenario, **options)
 
 

@@ -23,8 +23,8 @@ from wpcn_agents.structured.steering import (
 )
 from wpcn_agents.training.settings import DROP_PENALTY, URGENCY_RANGE
 from wpcn_baselines import Priced
-from wpcn_gym import Scenario
-from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array
+from wpcn_gym import PowerCost, Scenario
+from wpcn_gym.physics.types import Array
 
 GROUP = 4
 
@@ -75,7 +75,9 @@ class _Group:
         self._runs = policy.rollouts(seeds)
         self._dials = [steering.dial(run.loop, urgency) for run in self._runs.runs]
         self._base = self._dials[0].contents.untouched
-        self._backlog_weight = urgency * policy.hop_price
+        self._objective = PowerCost(
+            urgency * policy.hop_price, DROP_PENALTY * policy.delivery_price
+        )
         self._margin, self._steps = self._base.margin.copy(), 0
         # Both the gains and the noise grow with urgency; this keeps the groups comparable.
         self._unit_j = urgency**0.25 * policy.delivery_price * policy.net.traffic.mean_bits.sum()
@@ -102,9 +104,7 @@ class _Group:
         joule_price = base.joule - base.joule_slope * self._runs.batteries_j.mean(axis=0)
         bit_price = self._policy.route_prices(np.maximum(joule_price, 0.0), self._margin)
         before_j = self._worth_j(bit_price)
-        totals = self._runs.advance(slots).T
-        cost_j = totals[ENERGY] + self._backlog_weight * totals[BACKLOG]
-        cost_j += DROP_PENALTY * self._policy.delivery_price * totals[DROPPED]
+        cost_j = self._objective.joules(self._runs.advance(slots))
         cost_j += before_j - self._worth_j(bit_price)
         return (cost_j.mean() - cost_j) * len(loops) / (len(loops) - 1) / (slots * self._unit_j)
 

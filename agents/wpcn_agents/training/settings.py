@@ -12,6 +12,8 @@ from wpcn_gym.runtime.errors import unknown
 
 URGENCY_RANGE = (3e-4, 3e-2)  # the range that the structured agent trains on
 DROP_PENALTY = 10.0  # a dropped bit costs this many times its delivery
+# Settings that are no hyperparameters. An objective names code, so no file may choose one.
+APART = "algorithm", "scenario", "objective"
 
 
 def setting(default: Any, meaning: str, low: float | None = None, high: float | None = None) -> Any:
@@ -60,8 +62,8 @@ class Settings(BaseModel):
         return ()
 
     def hyperparameters(self) -> dict[str, Any]:
-        """Every setting but the algorithm and the scenario."""
-        return {key: value for key, value in self if key not in ("algorithm", "scenario")}
+        """Every setting but those `APART`."""
+        return {key: value for key, value in self if key not in APART}
 
     def record(self) -> dict[str, Any]:
         """All of it as plain data, for `parse_settings`."""
@@ -74,7 +76,7 @@ class Settings(BaseModel):
         value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
             raise ValueError("it is not a switch")
-        if isinstance(value, str):
+        if isinstance(value, str) and info.field_name != "objective":
             return None if (word := value.strip().lower()) == "none" else word
         return value
 
@@ -90,7 +92,15 @@ def make_settings(algorithm: str, scenario: Scenario, **chosen: Any) -> Settings
     One that the algorithm would ignore is refused.
     """
     chosen = {key: value for key, value in chosen.items() if value is not None}
+    if "objective" in chosen:
+        raise InputError("objective is no hyperparameter; it has an argument of its own")
     return parse_settings(chosen | {"algorithm": algorithm, "scenario": scenario})
+
+
+def with_objective(settings: Settings, name: str | None) -> Settings:
+    """The same settings under the objective of that name, which is not loaded."""
+    given = {key: getattr(settings, key) for key in settings.model_fields_set}
+    return settings if name is None else parse_settings(given | {"objective": name})
 
 
 def parse_settings(data: Any) -> Settings:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
@@ -127,9 +127,13 @@ def print_table(rows: list[dict[str, str]]) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    table = Table(*(rows[0] if rows else ()), box=box.SIMPLE_HEAD, pad_edge=False, padding=0)
+    from wpcn_experiments.reports.tables import one_line
+
+    table = Table(
+        *map(one_line, rows[0] if rows else ()), box=box.SIMPLE_HEAD, pad_edge=False, padding=0
+    )
     for row in rows:
-        table.add_row(*row.values())
+        table.add_row(*map(one_line, row.values()))
     Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
 
 
@@ -140,6 +144,13 @@ def print_json(data: dict[str, Any]) -> None:
     print(json.dumps(plain_json(data), indent=1))
 
 
+def say(text: str, file: TextIO | None = None) -> None:
+    """Print lines that may hold users' text. No control character reaches the terminal."""
+    from wpcn_experiments.reports.tables import one_line
+
+    print(*map(one_line, text.split("\n")), sep="\n", file=file)
+
+
 def note(text: str) -> None:
     """Tell the user something on stderr."""
-    print(text, file=sys.stderr)
+    say(text, sys.stderr)

@@ -40,12 +40,13 @@ def train(
     show: Annotated[
         bool, typer.Option("--show", help="Print every hyperparameter as TOML, and do not train.")
     ] = False,
+    objective: options.ObjectiveName = None,
 ) -> None:
     """Train an agent, and save the checkpoint that validates best.
 
     Flags take precedence over the settings file.
     """
-    from wpcn_agents.training.settings import make_settings
+    from wpcn_agents.training.settings import APART, make_settings
     from wpcn_agents.training.settings_file import read_settings, settings_toml
     from wpcn_gym import InputError
     from wpcn_gym.scenario.toml_file import parse_overrides
@@ -65,7 +66,7 @@ def train(
     settings = read_settings(settings_file, algorithm) if settings_file else {}
     settings |= {key.replace("-", "_"): v for key, v in parse_overrides(changes or []).items()}
     settings |= {key: value for key, value in flags.items() if value is not None}
-    if own := settings.keys() & {"algorithm", "scenario"}:
+    if own := settings.keys() & set(APART):
         raise InputError(f"{own.pop()} is no hyperparameter; it has an argument of its own")
     chosen = make_settings(algorithm, built, **settings)  # before torch takes its time
     if show and as_json:
@@ -81,12 +82,18 @@ def train(
 
         with options.resumable(out):
             record = training.train(
-                algorithm, built, out, resume=resume, overwrite=overwrite, **settings
+                algorithm,
+                built,
+                out,
+                resume=resume,
+                overwrite=overwrite,
+                objective=objective,
+                **settings,
             )
         if as_json:
             options.print_json(record)
         else:
-            print(_outcome(record, out))
+            options.say(_outcome(record, out))
 
 
 def _outcome(record: dict[str, Any], out: Path) -> str:
@@ -96,8 +103,9 @@ def _outcome(record: dict[str, Any], out: Path) -> str:
     saved = f"Saved the checkpoint of step {best['step']:,} in {out}."
     if fault := shortfall(record):
         return f"{saved} This agent {fault.partition(',')[0]}."
+    cost = f"cost {best['cost']:.4g}, " if record["settings"].get("objective") else ""
     return (
-        f"{saved} In validation it used {best['power_w']:.4g} W, queued "
+        f"{saved} In validation it {cost}used {best['power_w']:.4g} W, queued "
         f"{best['backlog_bits']:,.0f} bits and delivered {best['delivered_fraction']:.1%}. "
         "Measure it with `wpcn evaluate`."
     )
