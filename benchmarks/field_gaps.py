@@ -11,9 +11,9 @@ from wpcn_experiments import evaluate
 from wpcn_experiments.evaluation.scoring import cost_w, drop_price
 from wpcn_experiments.reports.tables import to_markdown
 from wpcn_experiments.suite.duel_results import read_duel
-from wpcn_experiments.suite.presets import FIRST_SEED
 from wpcn_gym import Scenario, load_scenario
 
+SEED = 1000  # the first of the stored duel
 _FRESH = {"memory in the fading": {"fading_correlation": 0.0}}
 REMOVED: dict[str, dict[str, dict[str, Any]]] = {
     "slow-fading": _FRESH,
@@ -39,7 +39,7 @@ def gap(scenario: Scenario, tuned: dict[str, Any]) -> float:
     lengths: dict[str, Any] = {"slots": 200_000, "max_slots": 600_000, "precision": 0.003}
     for settings in (tuned, {"backlog_weight": weight}):
         options = lengths if scenario.network_generator is None else {}
-        row = evaluate(Predictive(scenario, **settings), seed=FIRST_SEED, **options).to_dict()
+        row = evaluate(Predictive(scenario, **settings), seed=SEED, **options).to_dict()
         costs_w += [cost_w(row, scenario, weight, drop_price(scenario))] * row["steady"]
     least_w = solve_frontier(scenario, weight).min_cost_w
     assert least_w is not None

@@ -9,7 +9,6 @@ from types import SimpleNamespace
 import pytest
 
 from wpcn_experiments.cli import options
-from wpcn_experiments.comparison.lineup import STORED_RESULTS
 from wpcn_experiments.comparison.results import read_comparison
 
 FIGURES = ["power_w", "backlog_bits", "delay_s", "delivered_fraction", "dropped_fraction"]
@@ -62,8 +61,8 @@ def test_the_bound_and_eecw_need_no_torch(line):
         ("scenario from-layout absent.csv", "absent.csv"),
         ("suite run papr", "did you mean 'paper'"),
         ("suite run --only pricd", "did you mean 'priced'"),
-        ("suite duel --keep --seeds 3", "default seeds"),
-        ("suite duel paper --keep", "no preset paper"),
+        ("suite duel --seeds 1", "seeds"),
+        ("suite run paper --algorithm pop", "did you mean 'ppo'"),
         ("suite duel --policy priced", "already has rows"),
         ("suite run paper --policy ppo", "trains its own ppo"),
     ],
@@ -157,16 +156,10 @@ def test_the_suite_goes_from_runs_to_a_page(wpcn):
     assert Path("page/figures/frontier-paper.png").exists()
 
 
-def test_only_remakes_one_policy_and_keeps_the_shipped_rows_of_the_rest(wpcn):
+def test_only_runs_one_policy_and_mixes_in_no_stored_row(wpcn):
     assert wpcn("suite run paper --only backpressure --quick --workers 1 --out suite")[0] == 0
-    made, shipped = (
-        [(row["policy"] == "backpressure", row["power_w"], row["slots"]) for row in result["rows"]]
-        for result in map(
-            read_comparison, ["suite/results/paper.json", STORED_RESULTS / "paper.json"]
-        )
-    )
-    assert [row for row in made if not row[0]] == [row for row in shipped if not row[0]]
-    assert {slots for remade, _, slots in made if remade} == {4000}
+    rows = read_comparison("suite/results/paper.json")["rows"]
+    assert [(row["policy"], row["slots"]) for row in rows] == [("backpressure", 4000)] * 6
 
 
 def test_the_results_page_is_the_one_that_the_stored_results_give(wpcn):

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from wpcn_experiments.suite.duel import named_rows
 from wpcn_experiments.suite.duel_results import (
     SHIPPED,
     ablation_table,
@@ -14,7 +13,7 @@ from wpcn_experiments.suite.duel_results import (
     opponent,
     read_duel,
 )
-from wpcn_gym import FIELD_SUITE, InputError
+from wpcn_gym import FIELD_SUITE, InputError, load_scenario
 
 
 def rows(policy, costs_w, unsteady=0):
@@ -29,7 +28,7 @@ def preset(*each):
 
 
 @pytest.mark.parametrize(("unsteady", "chosen"), [(1, "predictive"), (2, "priced")])
-def test_the_cheaper_opponent_stands_unless_most_of_its_runs_are_unsteady(unsteady, chosen):
+def test_protocol_1_took_the_cheaper_opponent_unless_most_runs_were_unsteady(unsteady, chosen):
     rivals = rows("predictive", [2.0] * 3, unsteady), rows("priced", [3.0] * 3)
     assert opponent(preset(*rivals)) == chosen
 
@@ -47,15 +46,45 @@ def test_savings_and_ablations_are_paired_by_seed():
     assert ablation_table({"presets": [fought]}) == [{"preset": "x", "without queues": "+5.0%"}]
 
 
-def test_a_shipped_row_repeats_and_none_lies_under_its_bound():
+def test_the_opponent_is_chosen_on_the_validation_seed_and_not_on_its_rows():
+    sides = (rows("predictive", [2.0] * 3), 2.6), (rows("priced", [3.0] * 3), 2.5)
+    tried = [[r | {"role": "baseline", "validation_cost_w": w} for r in own] for own, w in sides]
+    assert opponent(preset(*tried)) == "priced"
+
+
+@pytest.mark.parametrize(
+    ("mine", "unsteady", "verdict"),
+    [
+        (rows("mine", [1.8] * 3), 0, "win"),
+        (rows("mine", [1.8] * 3, unsteady=1), 0, "not steady"),
+        (rows("mine", [1.5] * 3), 0, "under a bound"),
+        (rows("mine", [2.2] * 3), 0, "loss"),
+        (rows("mine", [2.2] * 3), 1, "behind runs that do not count"),
+    ],
+)
+def test_a_side_wins_only_if_all_its_runs_count(mine, unsteady, verdict):
+    fought = preset(rows("predictive", [2.0] * 3, unsteady), mine)
+    assert duel_table({"presets": [fought]})[1]["verdict"] == verdict
+
+
+@pytest.mark.parametrize("presets", [1, 13])
+def test_a_row_has_its_own_99_percent_interval_however_many_presets_ran(presets):
+    """The savings are 9%, 10% and 11%, and t is 9.925 at two degrees of freedom."""
+    fought = preset(rows("predictive", [2.0] * 3), rows("mine", [1.82, 1.8, 1.78]))
+    row = duel_table({"presets": [fought] * presets})[1]
+    assert (row["cost saved"], row["verdict"]) == ("+10.0% (+4.3% to +15.7%)", "win")
+
+
+def test_each_shipped_cost_is_its_power_and_backlog_and_lies_over_the_bound():
     presets = {each["name"]: each for each in read_duel()["presets"]}
     assert tuple(presets) == FIELD_SUITE
-    for each in presets.values():
+    for name, each in presets.items():
+        per_bit_w = each["backlog_weight"] / load_scenario(name).slot_s
         for runs in by_policy(each).values():
-            assert sum(row["cost_w"] for row in runs.values()) / len(runs) > each["min_cost_w"]
-    stored = presets["blockage"]
-    (row,) = named_rows("blockage", 0, None, "priced", stored["settings"]["priced"])["rows"]
-    assert row["cost_w"] == pytest.approx(by_policy(stored)["priced"][0]["cost_w"], rel=0.003)
+            by_hand = [row["power_w"] + per_bit_w * row["backlog_bits"] for row in runs.values()]
+            assert sum(by_hand) / len(runs) > each["min_cost_w"]
+            for row, cost_w in zip(runs.values(), by_hand, strict=True):
+                assert row["dropped_fraction"] or row["cost_w"] == pytest.approx(cost_w)
 
 
 @pytest.mark.parametrize(
@@ -74,22 +103,14 @@ def test_a_damaged_duel_is_refused_by_name(tmp_path, damage, cause):
         read_duel(tmp_path / "duel.json")
 
 
-def test_keep_adds_a_policy_to_the_shipped_rows(wpcn, monkeypatch):
-    monkeypatch.setattr("wpcn_experiments.suite.duel.SLOTS", 200)
-    monkeypatch.setattr("wpcn_experiments.suite.duel.WARMUP_SLOTS", 0)
-    line = "suite duel slow-fading --keep --no-agents --policy idle --workers 1 --out d"
-    assert wpcn(line)[0] == 0
-    runs = by_policy(read_duel(Path("d/duel.json"))["presets"][0])
-    assert [row["power_w"] for row in runs.pop("idle").values()] == [0.0] * 5
-    assert runs == by_policy(read_duel()["presets"][0])
-
-
 @pytest.mark.slow
 def test_a_whole_short_duel(wpcn):
     line = "suite duel blockage --seeds 2 --steps 48000 --slots 2000 --ablate --workers 1 --out d"
     status, out, _ = wpcn(line)
     assert status == 0 and "specialist" in out
     runs = by_policy(read_duel(Path("d/duel.json"))["presets"][0])
+    assert [row["tuning_seed"] for row in runs["predictive"].values()] == [0, 1]
+    assert [row["training_seed"] for row in runs["specialist"].values()] == [0, 1]
     assert [len(runs[name]) for name in ("priced", "specialist", "specialist without all")] == [
         2,
         2,

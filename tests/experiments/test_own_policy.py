@@ -178,7 +178,6 @@ def test_no_job_sees_what_an_earlier_one_left_in_a_users_object(files):
         ("compare --policy FILE:quarter --env FILE:quarter", "must return an env"),
         ("compare --set arrivals=even", "--models FILE"),
         ("evaluate FILE:Share --with shar=1", "shar"),
-        ("suite score --policy FILE:quarter --tune", "tunable"),
         ("suite score --policy idle --suite feld", "did you mean 'field'"),
     ],
 )
@@ -188,17 +187,11 @@ def test_a_mistake_is_named_before_anything_is_written(wpcn, files, line, cause)
     assert not Path("runs").exists()
 
 
-def test_a_score_is_the_bound_over_the_cost_and_nothing_if_not_steady(wpcn, files):
+def test_a_score_is_the_bound_over_the_cost(wpcn, files):
     line = "suite score paper --quick --workers 1 --json --policy"
     report = json.loads(wpcn(line, "harvest-then-transmit", "--with", "energy_share=0.6")[1])
     (preset,) = report["presets"]
     costs = [0.6 * 4 + 6.59e-7 * run["backlog_bits"] / 0.1 for run in preset["runs"]]
     assert preset["scores"] == pytest.approx([1.498 / cost for cost in costs], rel=0.01)
     assert report["interquartile_mean"] == pytest.approx(np.mean(preset["scores"]))
-    ours = {row["policy"]: row["interquartile_mean"] for row in report["baselines"]}
-    assert 0.98 < ours["priced"] < 1.005 and ours["eecw"] < 0.1
-
-    status, out, _ = wpcn("suite score paper --quick --workers 1 --out idle --policy idle")
-    assert status == 0 and "0 of 2" in out and "not steady" in out
-    assert json.loads(Path("idle/score.json").read_text())["interquartile_mean"] == 0
-    assert Path("idle/profile.png").exists()
+    assert {row["policy"] for row in report["baselines"]} == {"predictive", "priced", "eecw"}

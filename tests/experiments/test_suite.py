@@ -147,12 +147,15 @@ def test_the_heavy_load_is_85_percent_of_the_capacity():
     assert rate_bps / solve_bound("paper").capacity_bps == pytest.approx(0.85, abs=0.005)
 
 
-@pytest.mark.parametrize("name", SUITE)
-def test_stored_results_are_of_todays_presets_and_none_beats_the_bound(name):
-    result = read_comparison(STORED_RESULTS / f"{name}.json")
-    assert Scenario(**result["scenario"]) == load_scenario(name)
-    assert not result["failures"]
-    assert not any(row["under_bound"] for row in result["rows"])
-    learned = {row["policy"] for row in result["rows"] if row["learned"]}
-    assert learned <= {"structured", "graph", "ppo", "sac"}
-    assert min(row["power_over_bound"] for row in result["rows"] if row["steady"]) > 0.99
+@pytest.mark.parametrize(
+    "name", [SUITE[0], *(pytest.param(name, marks=pytest.mark.slow) for name in SUITE[1:])]
+)
+def test_stored_rows_that_are_called_steady_deliver_and_obey_a_bound_solved_now(name):
+    result, scenario = read_comparison(STORED_RESULTS / f"{name}.json"), load_scenario(name)
+    assert Scenario(**result["scenario"]) == scenario and not result["failures"]
+    least_w, rate_bps = solve_bound(scenario).min_power_w, sum(scenario.rates_bps)
+    steady = [row for row in result["rows"] if row["steady"]]
+    assert len(steady) > len(result["rows"]) / 2
+    for row in steady:
+        assert row["delivered_fraction"] >= 0.99 and row["power_w"] > 0.99 * least_w
+        assert row["backlog_bits"] == pytest.approx(rate_bps * row["delay_s"], rel=0.04)  # Little

@@ -12,6 +12,10 @@ app = typer.Typer(help="The benchmark suites.", no_args_is_help=True, rich_marku
 Presets = Annotated[list[str] | None, typer.Argument(help="By default all those of --suite.")]
 Suite = Annotated[str, typer.Option(metavar="NAME", help="classic or field.")]
 Quick = Annotated[bool, typer.Option("--quick", help="Tiny runs, to check it works.")]
+Keep = Annotated[
+    bool,
+    typer.Option("--keep", help="Reuse the baselines' runs, and keep new ones, in your cache."),
+]
 
 
 @app.command()
@@ -28,9 +32,9 @@ def run(
     ] = None,
     train: Annotated[bool, typer.Option(help="Train the suite's own agents.")] = True,
     models: options.Models = None,
-    only: Annotated[
-        list[str] | None, typer.Option(help="Run just this policy; keep the other shipped rows.")
-    ] = None,
+    only: Annotated[list[str] | None, typer.Option(help="Run just this policy.")] = None,
+    algorithm: Annotated[list[str] | None, typer.Option(help="Train this algorithm too.")] = None,
+    keep: Keep = False,
 ) -> None:
     """Train, tune and measure every policy on the suite, with several seeds."""
     from wpcn_experiments.suite.runs import run_suite
@@ -49,6 +53,8 @@ def run(
             policies=policy or (),
             train=train,
             only=only or (),
+            algorithms=algorithm or (),
+            keep=keep,
         )
     for failure in failures:
         options.note(f"{failure['label']} failed: {failure['error']}")
@@ -66,7 +72,7 @@ def score(
     suite: Suite = "classic",
     settings: options.PolicySettings = None,
     env: options.Env = None,
-    tune: Annotated[bool, typer.Option("--tune", help="Tune it first, for each preset.")] = False,
+    tune: Annotated[bool, typer.Option("--tune", help="Tune it and the baselines.")] = False,
     stochastic: options.Stochastic = False,
     models: options.Models = None,
     quick: Quick = False,
@@ -75,6 +81,7 @@ def score(
     resume: options.Resume = False,
     workers: options.Workers = None,
     as_json: options.AsJson = False,
+    keep: Keep = False,
 ) -> None:
     """Score one policy by a fixed protocol, beside the bound and the baselines."""
     from wpcn_experiments.reports.style import save_figure
@@ -98,6 +105,7 @@ def score(
             workers=workers,
             overwrite=overwrite,
             resume=resume,
+            keep=keep,
         )
     save_figure(scorecard.plot_profile(report), folder / "profile")
     if as_json:
@@ -108,7 +116,7 @@ def score(
         print(*scorecard.remarks(report), sep="\n")
     errors = {each["name"]: each["errors"][0] for each in report["presets"] if each["errors"]}
     for name, error in errors.items():
-        options.note(f"It failed on {name}: {error}")
+        options.note(f"A run failed on {name}: {error}")
     options.note(f"score.json and the performance profile are in {folder}")
     if errors:
         raise typer.Exit(1)
@@ -117,28 +125,26 @@ def score(
 @app.command()
 def duel(
     presets: Annotated[list[str] | None, typer.Argument(help="By default the field suite.")] = None,
-    seeds: Annotated[int, typer.Option(help="Agents to train on each preset.")] = 5,
+    seeds: Annotated[int, typer.Option(help="Tunings and trainings on each preset.")] = 5,
     steps: options.Steps = None,
-    agents: Annotated[bool, typer.Option(help="Off, only tune and measure the opponents.")] = True,
+    agents: Annotated[bool, typer.Option(help="Train a specialist on each seed.")] = True,
     ablate: Annotated[
         bool, typer.Option(help="Measure the first agent without each input.")
     ] = False,
     policy: Annotated[
         list[str] | None, typer.Option(help="Add a shipped agent, run folder or module:object.")
     ] = None,
-    keep: Annotated[
-        bool,
-        typer.Option("--keep", help="Take the opponents and other rows from the shipped duel."),
-    ] = False,
+    keep: Keep = False,
     slots: Annotated[int | None, typer.Option(help="Shorter runs, to check it works.")] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,
     workers: options.Workers = None,
 ) -> None:
-    """Train the field agent, and compare it with opponents that are tuned for as long."""
+    """Set the field agent, or your policy, against baselines tuned as long and as often."""
     from wpcn_experiments.suite.duel import run_duel
     from wpcn_experiments.suite.duel_results import ablation_table, duel_table
+    from wpcn_experiments.suite.files import describe_protocol
 
     folder = options.results_path(out, "duel", resume)
     with options.resumable(folder):
@@ -159,6 +165,7 @@ def duel(
     options.print_table(duel_table(result))
     if ablated := ablation_table(result):
         options.print_table(ablated)
+    print(f"This is {describe_protocol(result)}. Each interval covers its own row's saving at 99%.")
     options.note(f"Every run's figures are in {folder / 'duel.json'}")
 
 
@@ -193,7 +200,10 @@ def page(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     duel: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A duel.json to lead the page with.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A duel.json, score.json or benchmark.json to lead with."
+        ),
     ] = None,
 ) -> None:
     """Write results.md and its figures from stored result files."""

@@ -1,1 +1,1 @@
-"""The benchmark suite: its runs, their statistics, the stress test and the results page."""
+"""The benchmark: one protocol, its file, its three views and the results page; the stress test."""

@@ -12,9 +12,11 @@ from wpcn_experiments.reports.display import MISSING, describe_bound, display_ro
 from wpcn_experiments.reports.frontier import plot_frontier
 from wpcn_experiments.reports.style import save_figure
 from wpcn_experiments.reports.tables import to_csv, to_markdown
-from wpcn_experiments.suite.duel_results import ablation_table, challengers, duel_table, savings
+from wpcn_experiments.suite.duel_results import ablation_table, duel_table
+from wpcn_experiments.suite.files import PART, checked, describe_protocol
 from wpcn_experiments.suite.presets import SUITES
-from wpcn_experiments.suite.statistics import Duel, duels, grouped, point, student
+from wpcn_experiments.suite.scorecard import preset_table, ranking_table
+from wpcn_experiments.suite.statistics import Duel, duels, grouped, point
 from wpcn_gym import InputError
 from wpcn_gym.runtime.files import write_atomic
 
@@ -31,11 +33,9 @@ def read_results(folder: Path | None) -> list[Comparison]:
         result = read_comparison(path) | {"name": path.stem}
         weights, price = result.get("backlog_weights"), result.get("drop_price")
         numbers = [*weights, price] if isinstance(weights, list) else [None]
-        if len(numbers) != len(CURVE_URGENCIES) + 1 or not all(
-            isinstance(n, float) for n in numbers
-        ):
+        if [type(number) for number in numbers] != [float] * (len(CURVE_URGENCIES) + 1):
             raise InputError(f"{path}: damaged, or not a result of `wpcn suite run`")
-        results.append(result)
+        results.append(checked(path, result, PART) if "protocol" in result else result)
     if not results:
         raise InputError(f"{folder} holds no result files of `wpcn suite run`")
     return results
@@ -44,62 +44,44 @@ def read_results(folder: Path | None) -> list[Comparison]:
 def write_page(results: list[Comparison], folder: Path, duel: dict[str, Any] | None = None) -> None:
     """Write `results.md`, with each scenario's plot under `figures` and table under `tables`.
 
-    A `duel`, if one is given, leads the page.
+    A `duel` or a score, if one is given, leads the page. Each protocol has sections of its own.
     """
-    suites = [
-        _suite(title, own, folder)
-        for title, presets in SUITES.items()
-        if (own := [result for result in results if result["name"] in presets])
-    ]
+    groups: dict[tuple[str, str], list[Comparison]] = {}
+    for result in results:
+        title = next(title for title, presets in SUITES.items() if result["name"] in presets)
+        groups.setdefault((title, describe_protocol(result)), []).append(result)
+    shown = [*results, *([duel] if duel else [])]
     needs = {row["policy"]: row["needs"] for result in results for row in result["rows"]}
     template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text("utf-8"))
     text = template.render(
-        duel=duel and _duel(duel),
-        suites=suites,
-        needs=to_markdown(
-            [{"policy": key, "needs to know": value} for key, value in needs.items()]
-        ),
-        versions=to_markdown([results[0]["versions"]]),
+        lead=duel and _lead(duel),
+        suites=[_suite(*key, own, folder) for key, own in groups.items()],
+        old="protocol 1" in map(describe_protocol, shown),
+        needs=to_markdown([{"policy": key, "needs to know": each} for key, each in needs.items()]),
+        versions=to_markdown([each["versions"] for each in shown[:1] if "versions" in each]),
     )
     write_atomic(folder / "results.md", text.rstrip() + "\n")
 
 
-def _duel(duel: dict[str, Any]) -> dict[str, Any]:
-    presets, outcomes = duel["presets"], {}
-    for policy in dict.fromkeys(name for preset in presets for name in challengers(preset)):
-        saved = [savings(preset, policy) for preset in presets if policy in challengers(preset)]
-        ends = [student(each, len(presets)) or (0.0, 0.0) for each in saved]
-        means = [sum(each) / len(each) for each in saved]
-        outcomes[policy] = {
-            "wins": sum(low > 0 for low, _ in ends),
-            "losses": sum(high < 0 for _, high in ends),
-            "range": f"{min(means):+.1%} to {max(means):+.1%}",
-        }
-    ablation = ablation_table(duel)
-    return {
-        "presets": len(presets),
-        "outcomes": outcomes,
-        "table": to_markdown(duel_table(duel)),
-        "ablation": ablation and to_markdown(ablation),
-    }
+def _lead(duel: dict[str, Any]) -> dict[str, Any]:
+    scored = "interquartile_mean" in duel
+    views = (preset_table, ranking_table) if scored else (duel_table, ablation_table)
+    tables = [to_markdown(rows) for view in views if (rows := view(duel))]
+    return {"scored": scored, "protocol": describe_protocol(duel), "tables": tables}
 
 
-def _suite(title: str, results: list[Comparison], folder: Path) -> dict[str, Any]:
-    comparisons = len(results) * len(CURVE_URGENCIES)
-    fought = {result["name"]: duels(result, comparisons) for result in results}
-    verdicts = [{duel.verdict for duel in each} for each in fought.values()]
+def _suite(title: str, protocol: str, results: list[Comparison], folder: Path) -> dict[str, Any]:
     summary = [
-        _summary_row(name, *pair)
-        for name, each in fought.items()
-        for pair in zip(CURVE_URGENCIES, each, strict=False)
+        _summary_row(result["name"], *pair)
+        for result in results
+        for pair in zip(CURVE_URGENCIES, duels(result), strict=False)
     ]
+    sections = [_section(result, folder) for result in results]
     return {
         "title": title,
-        "comparisons": comparisons,
-        "wins": sum("win" in each for each in verdicts),
-        "losses": sum("loss" in each for each in verdicts),
+        "protocol": protocol,
         "summary": to_markdown(summary),
-        "sections": [_section(result, folder) for result in results],
+        "sections": sections,
     }
 
 
@@ -123,13 +105,12 @@ def _summary_row(name: str, urgency: float, duel: Duel) -> dict[str, str]:
         drops = f", {row['dropped_fraction']:.3%} dropped" if row["dropped_fraction"] else ""
         return f"{row['policy']}: {ratio}{row['backlog_bits']:,.0f} bits{drops}"
 
-    interval = " ({:+.2%} to {:+.2%})".format(*duel.interval) if duel.interval else ""
     return {
         "scenario": name,
         "urgency": f"{urgency:g}",
-        "best learned": side(duel.agent),
-        "best analytic": side(duel.rival),
-        "cost saved": f"{duel.saving:+.2%}{interval}",
+        "challenger": side(duel.agent),
+        "opponent": side(duel.rival),
+        "cost saved": duel.saved(2),
         "verdict": duel.verdict,
         "left to win": MISSING if duel.gap is None else f"{duel.gap:.1%}",
     }

@@ -1,4 +1,4 @@
-"""The two suites, and the seeds on which they are measured."""
+"""The two suites."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,6 @@ from wpcn_gym import FIELD_SUITE, SUITE
 from wpcn_gym.runtime.errors import choose
 
 SUITES = {"field": FIELD_SUITE, "classic": SUITE}
-FIRST_SEED = 1000  # of the evaluation seeds, on which nothing is trained, tuned or chosen
 
 
 def chosen_presets(suite: str, names: Sequence[str] | None = None) -> list[str]:

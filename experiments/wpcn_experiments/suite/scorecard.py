@@ -7,6 +7,7 @@ import numpy as np
 from wpcn_experiments.reports.display import MISSING
 from wpcn_experiments.reports.style import PALETTE, new_figure
 from wpcn_experiments.reports.tables import one_line
+from wpcn_experiments.suite.files import describe_protocol
 from wpcn_experiments.suite.statistics import counts
 
 if TYPE_CHECKING:
@@ -16,44 +17,43 @@ Report = dict[str, Any]
 
 
 def preset_table(report: Report) -> list[dict[str, str]]:
-    """The policy's gap to the bound on each preset, beside the least among the stored results."""
+    """The policy's gap to the bound on each preset, beside that of the best baseline."""
     rows = []
     for preset in report["presets"]:
         name, gap, interval = preset["name"], preset["gap"], preset["gap_ci"]
-        rivals = [(row["scores"][name], row["policy"]) for row in report["baselines"]]
-        score, rival = max(rivals, default=(0.0, ""))
+        rivals = {row["policy"]: row["scores"].get(name, 0.0) for row in report["baselines"]}
+        rival = str(preset.get("opponent") or max(rivals, key=rivals.__getitem__, default=""))
+        score = rivals.get(rival)
         rows.append(
             {
                 "preset": name,
                 "steady runs": f"{np.count_nonzero(preset['scores'])} of {len(preset['scores'])}",
-                "gap to the bound": MISSING
-                if gap is None
+                "gap to the bound (95% interval)": MISSING
+                if gap is None or interval is None
                 else f"{gap:.1%} ± {interval[1] - gap:.1%}",
                 "score": f"{np.mean(preset['scores']):.3f}",
-                "best of ours": f"{rival}, gap {1 / score - 1:.1%}" if score else MISSING,
+                "best of ours": f"{rival}, score {score:.3f}" if score else MISSING,
             }
         )
     return rows
 
 
 def ranking_table(report: Report) -> list[dict[str, str]]:
-    """The interquartile means, best first. The scored policy is marked, and has an interval."""
-    mean, (low, high) = report["interquartile_mean"], report["interquartile_mean_ci"]
-    own = (mean, f"{one_line(report['policy'])} (scored)", f" ({max(low, 0):.3f} to {high:.3f})")
-    others = [(row["interquartile_mean"], row["policy"], "") for row in report["baselines"]]
-    return [
-        {"policy": name, "interquartile mean": f"{value:.3f}{interval}"}
-        for value, name, interval in sorted([own, *others], key=lambda each: -each[0])
-    ]
+    """The interquartile means, best first. The scored policy is marked."""
+    rows = []
+    own = report | {"policy": f"{report['policy']} (scored)"}
+    for row in sorted([*report["baselines"], own], key=lambda row: -row["interquartile_mean"]):
+        text = f"{row['interquartile_mean']:.3f}"
+        if interval := row.get("interquartile_mean_ci"):
+            text += f" ({max(interval[0], 0):.3f} to {interval[1]:.3f})"
+        rows.append({"policy": one_line(row["policy"]), "interquartile mean (95% interval)": text})
+    return rows
 
 
 def remarks(report: Report) -> list[str]:
     """Which protocol gave the score, and why any run that did not fail scored nothing."""
-    version, suite = report["protocol"]["version"], report["suite"]
-    if version is None:
-        found = ["These are quick runs, not a score."]
-    else:
-        found = [f"Protocol {version}, on " + (f"the {suite} suite." if suite else "some presets.")]
+    where = f"the {report['suite']} suite" if report["suite"] else "some presets"
+    found = [f"On {where}: {describe_protocol(report)}."]
     for preset in report["presets"]:
         if run := next((run for run in preset["runs"] if not counts(run)), None):
             cause = "under a bound, which cannot be right" if run["steady"] else run["verdict"]
@@ -64,7 +64,7 @@ def remarks(report: Report) -> list[str]:
 def plot_profile(report: Report) -> "Figure":
     """For each score, the share of runs that reach it."""
     figure, axes = new_figure(7.2, 4.2)
-    curves = [(row["policy"], list(row["scores"].values())) for row in report["baselines"]]
+    curves = [(r["policy"], r.get("run_scores", r["scores"].values())) for r in report["baselines"]]
     own = [score for preset in report["presets"] for score in preset["scores"]]
     colours = [colour for colour in PALETTE if colour != "#000000"]
     for i, (name, scores) in enumerate([(f"{report['policy']} (scored)", own), *curves]):

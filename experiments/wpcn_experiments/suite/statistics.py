@@ -1,4 +1,4 @@
-"""From a suite result's runs to its points, and to whether an agent beats the baselines."""
+"""From a preset's rows to its points, and to whether a challenger beats the baselines."""
 
 import json
 from collections import defaultdict
@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from wpcn_experiments.comparison.bounds import SLACK
 from wpcn_experiments.comparison.results import Comparison
 from wpcn_experiments.evaluation.batches import Interval
-from wpcn_experiments.evaluation.scoring import cost_w
+from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES, cost_w
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import Array
 
@@ -23,13 +24,16 @@ _AVERAGED = (
     "delay_p99_s",
     "late_fraction",
 )
-RISK = 0.05  # that any interval of a family misses its true value
+RISK = 0.05  # that an interval misses its true value
+VERDICT_RISK = 0.01  # the same for a saving's: a table has many, and each is judged alone
+BASELINE, CHALLENGER, EXTRA = "baseline", "challenger", "extra"  # An extra row is never ranked.
+OPPONENTS = "predictive", "priced"
 
 Run = dict[str, Any]
 
 
 class Duel(NamedTuple):
-    """The best agent against the best analytic point, at one backlog weight."""
+    """A challenger's point against a baseline's, at one backlog weight."""
 
     agent: Run
     rival: Run
@@ -39,18 +43,27 @@ class Duel(NamedTuple):
 
     @property
     def verdict(self) -> str:
+        """A side wins only if all its runs count."""
+        if not counts(self.agent):
+            return "under a bound" if self.agent["steady"] else "not steady"
         if self.interval is None:
             return f"{'ahead' if self.saving > 0 else 'behind'}, on one seed"
-        low, high = self.interval
-        return "win" if low > 0 else "loss" if high < 0 else "no clear difference"
+        if self.interval[1] < 0:
+            return "loss" if counts(self.rival) else "behind runs that do not count"
+        return "win" if self.interval[0] > 0 else "no clear difference"
+
+    def saved(self, places: int) -> str:
+        """The saving and its interval, in percent."""
+        texts = [f"{each:+.{places}%}" for each in (self.saving, *(self.interval or ()))]
+        return "{} ({} to {})".format(*texts) if self.interval else texts[0]
 
 
-def student(values: Sequence[float], comparisons: int = 1) -> Interval | None:
+def student(values: Sequence[float], comparisons: int = 1, risk: float = RISK) -> Interval | None:
     """Student's interval of a mean, widened by Bonferroni's rule for that many `comparisons`."""
     if len(values) < 2:
         return None
     error = np.std(values, ddof=1) / np.sqrt(len(values))
-    half = float(stdtrit(len(values) - 1, 1 - RISK / (2 * comparisons)) * error)
+    half = float(stdtrit(len(values) - 1, 1 - risk / (2 * comparisons)) * error)
     return float(np.mean(values)) - half, float(np.mean(values)) + half
 
 
@@ -68,9 +81,11 @@ def interquartile_interval(scores: Array) -> Interval | None:
 
 
 def grouped(result: Comparison) -> list[list[Run]]:
-    """The runs of each policy and settings: one for each seed."""
+    """Each point's runs, one for each seed. A point is of one urgency, or of fixed settings."""
     groups: dict[str, dict[int, Run]] = defaultdict(dict)
     for row in result["rows"]:
+        if row.get("role", EXTRA) != EXTRA:
+            row = row | {"settings": {"urgency": row["urgency"]}}
         groups[json.dumps([row["policy"], row["settings"]])][row["seed"]] = row
     return [list(runs.values()) for runs in groups.values()]
 
@@ -94,17 +109,44 @@ def counts(run: Run) -> bool:
     return bool(run["steady"] and not run.get("under_bound"))
 
 
-def best_point(result: Comparison, points: list[list[Run]], weight: float) -> list[Run] | None:
-    """The runs of the point of least mean cost, among those whose every run counts."""
-    usable = [runs for runs in points if all(map(counts, runs))]
-    means = [np.mean(list(costs(result, runs, weight).values())) for runs in usable]
-    return usable[int(np.argmin(means))] if usable else None
+def role(run: Run) -> str:
+    """Its side. Protocol 1's rows do not say, and there it follows from what they are."""
+    if "role" in run:
+        return run["role"]
+    if run["policy"].startswith("specialist without "):
+        return EXTRA
+    return CHALLENGER if run.get("learned", run["policy"] not in OPPONENTS) else BASELINE
 
 
-def costs(result: Comparison, runs: list[Run], weight: float) -> dict[int, float]:
-    """Each run's cost in watts, by its seed."""
-    scenario = Scenario.from_record(result["scenario"])
-    return {run["seed"]: cost_w(run, scenario, weight, result["drop_price"]) for run in runs}
+def chosen(points: list[list[Run]]) -> list[Run]:
+    """The point that cost least on the validation seed.
+
+    Protocol 1 had none, and took the cheapest on the evaluation seeds that was mostly steady.
+    """
+
+    def rank(runs: list[Run]) -> tuple[bool, float]:
+        if "role" in runs[0]:
+            return (cost := runs[0].get("validation_cost_w")) is None, cost or 0.0
+        return 2 * sum(map(counts, runs)) <= len(runs), sum(r["cost_w"] for r in runs) / len(runs)
+
+    return min(points, key=rank)
+
+
+def judge(
+    own: list[Run], other: list[Run], least_w: float | None, comparisons: int | None = None
+) -> Duel:
+    """Costs compared seed by seed. With `comparisons`, that many intervals hold at once at 95%."""
+    paired = {run["seed"]: run["cost_w"] for run in other}
+    savings = [1 - run["cost_w"] / paired[run["seed"]] for run in own if run["seed"] in paired]
+    interval = student(savings, comparisons) if comparisons else student(savings, 1, VERDICT_RISK)
+    sides, means = [point(own), point(other)], []
+    for side, runs in zip(sides, (own, other), strict=True):
+        costs_w = [run["cost_w"] for run in runs]
+        means.append(float(np.mean(costs_w)))
+        if least_w and (ends := student(costs_w)):  # Several runs can show what no one does.
+            side["under_bound"] |= ends[1] < (1 - SLACK) * least_w
+    gap = min(means) / least_w - 1 if least_w else None
+    return Duel(sides[0], sides[1], float(np.mean(savings)), interval, gap)
 
 
 def least_cost_w(bound: dict[str, Any], weight: float) -> float | None:
@@ -115,24 +157,18 @@ def least_cost_w(bound: dict[str, Any], weight: float) -> float | None:
 
 
 def duels(result: Comparison, comparisons: int | None = None) -> list[Duel]:
-    """For each backlog weight, the best learned point against the best analytic one.
-
-    A lower cost, power + weight·backlog + the price of drops, puts the agent under the tangent to
-    the analytic frontier, and so under every mix of analytic points. Costs are compared seed by
-    seed. The intervals of all the `comparisons` that are reported together, by default this
-    result's own, hold at once with a chance of 95%.
-    """
-    points, weights, found = grouped(result), result["backlog_weights"], []
-    sides = [[runs for runs in points if runs[0]["learned"] == side] for side in (True, False)]
-    for weight in weights:
-        agent, rival = (best_point(result, side, weight) for side in sides)
-        if agent is None or rival is None:
+    """For each backlog weight, the chosen challenger against the chosen baseline."""
+    found = []
+    for urgency, weight in zip(CURVE_URGENCIES, result["backlog_weights"], strict=False):
+        if "protocol" in result:
+            points = [runs for runs in grouped(result) if runs[0]["urgency"] == urgency]
+        else:  # Protocol 1 stored no costs, and let any steady point stand at any weight.
+            prices = Scenario.from_record(result["scenario"]), weight, result["drop_price"]
+            steady = [runs for runs in grouped(result) if all(map(counts, runs))]
+            points = [[r | {"cost_w": cost_w(r, *prices)} for r in runs] for runs in steady]
+        own, other = ([p for p in points if role(p[0]) == side] for side in (CHALLENGER, BASELINE))
+        if not (own and other):
             return []
-        own, other = costs(result, agent, weight), costs(result, rival, weight)
-        savings = [1 - own[seed] / other[seed] for seed in own if seed in other]
-        interval = student(savings, comparisons or len(weights))
         least_w = least_cost_w(result.get("bound", {}), weight)
-        best_w = min(float(np.mean(list(each.values()))) for each in (own, other))
-        gap = best_w / least_w - 1 if least_w else None
-        found.append(Duel(point(agent), point(rival), float(np.mean(savings)), interval, gap))
+        found.append(judge(chosen(own), chosen(other), least_w, comparisons))
     return found
