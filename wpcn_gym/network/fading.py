@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from wpcn_gym.models.blocks import Supply
+from wpcn_gym.models.registry import users_model
 from wpcn_gym.network.size import check_sample
 from wpcn_gym.network.strata import strata_of
 from wpcn_gym.physics.harvester import watts
@@ -34,9 +35,22 @@ def correlation(scenario: Scenario) -> float:
     """ρ, or J₀(2π·f_d·τ), which is Clarke's correlation at one slot only."""
     if scenario.doppler_hz is None:
         return scenario.fading_correlation
+    return _bessel(scenario.doppler_hz * scenario.slot_s)
+
+
+def seen_energy_correlation(scenario: Scenario, fading: Fading) -> float:
+    """Of the energy channels' scatter as it is seen and as it is. An unknown law gets 1."""
+    if not fading.supplied:
+        return fading.correlation**fading.delay_slots
+    if scenario.energy_fading != "clarke" or users_model("energy_fading", "clarke"):
+        return 1.0
+    return _bessel((scenario.doppler_hz or 0) * scenario.slot_s * fading.delay_slots)
+
+
+def _bessel(turns: float) -> float:
     from scipy.special import j0
 
-    return float(j0(2 * math.pi * scenario.doppler_hz * scenario.slot_s))
+    return float(j0(2 * math.pi * turns))
 
 
 def gain_cap(k: float) -> float:

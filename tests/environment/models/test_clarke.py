@@ -10,6 +10,7 @@ from wpcn_baselines.control.forecast import fitted_law
 from wpcn_gym import InputError, register_fading
 from wpcn_gym.models.registry import MODELS
 from wpcn_gym.network.build import build_network, build_world
+from wpcn_gym.network.fading import seen_energy_correlation
 
 CLARKE = SMALL.replace(data_fading="clarke", doppler_hz=0.8, rician_k_db="-inf")
 
@@ -45,6 +46,13 @@ def test_the_bound_is_that_of_the_same_law_without_memory():
 def test_the_forecast_trusts_an_old_gain_as_far_as_bessels_law_allows(delay):
     _, slope, _ = fitted_law(CLARKE.replace(csi_delay_slots=delay))
     assert slope == pytest.approx(special.j0(2 * np.pi * 0.08 * delay) ** 2, abs=0.04)
+
+
+@pytest.mark.parametrize(("model", "expected"), [("rician", 0.9378**5), ("clarke", -0.0550)])
+def test_each_model_says_how_much_of_an_old_energy_channel_is_left(model, expected):
+    scenario = SMALL.replace(energy_fading=model, doppler_hz=0.8, csi_delay_slots=5)
+    found = seen_energy_correlation(scenario, build_network(scenario).energy_fading)
+    assert found == pytest.approx(expected, abs=5e-4)
 
 
 def test_it_needs_a_doppler_shift_and_yields_its_name_to_a_users_model():
