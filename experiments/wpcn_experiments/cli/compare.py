@@ -41,6 +41,7 @@ def compare(
     precision: options.Precision = None,
     deadline: options.Deadline = None,
     stochastic: options.Stochastic = False,
+    objective: options.ObjectiveName = None,
 ) -> None:
     """Compare the bound, the baselines and trained agents: a table, a plot and a report."""
     from wpcn_experiments.comparison import run
@@ -66,6 +67,7 @@ def compare(
             precision=precision,
             deadline_s=deadline,
             deterministic=not stochastic,
+            objective=objective,
         )
     _show(result, folder, as_json)
 
@@ -89,7 +91,7 @@ def report(
 def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
     from wpcn_experiments.reports.terminal import terminal_report
 
-    rows = result["rows"]
+    rows, aim = result["rows"], "objective" if result.get("objective") else "scenario"
     if as_json:
         options.print_json(result)
     else:
@@ -97,7 +99,7 @@ def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
     if any(row.get("slots_needed") for row in rows):
         options.note("A larger --slots gives a row that is not steady longer to settle.")
     if any(row.get("tuned") is False for row in rows):
-        options.note("Some policies are not tuned for this scenario; add --tune before publishing.")
+        options.note(f"Some policies are not tuned for this {aim}; add --tune before publishing.")
     for failure in result["failures"]:
         options.note(f"{failure['label']} failed: {failure['error']}")
     options.note(f"The table, the plot and report.html are in {folder}")

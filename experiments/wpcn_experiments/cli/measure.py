@@ -46,7 +46,7 @@ def evaluate(
     from wpcn_experiments.comparison.bounds import bound_summary, standing
     from wpcn_experiments.comparison.named_policies import kind_of
     from wpcn_experiments.comparison.rows import measure
-    from wpcn_experiments.reports.display import describe_gap, describe_schedulers
+    from wpcn_experiments.reports.display import cost_heading, describe_gap, describe_schedulers
     from wpcn_gym.scenario.toml_file import parse_overrides
 
     options.load_models(models)
@@ -77,7 +77,7 @@ def evaluate(
     options.print_table(
         [
             {
-                "figure": key,
+                "figure": cost_heading([row]) or "cost_w" if key == "cost" else key,
                 "mean": f"{row[key]:.5g}",
                 "95% interval": "{:.5g} to {:.5g}".format(*row[f"{key}_ci"]),
             }
@@ -85,18 +85,17 @@ def evaluate(
         ]
     )
     _print_details(row, built)
-    print(f"{policy} is {row['verdict']}.")
+    options.say(f"{policy} is {row['verdict']}.")
     print(f"Measured over {row['slots']:,} slots, after a warm-up of {row['warmup_slots']:,}.")
     if row.get("gap") is not None:
         print(f"Its gap is {row['gap']:.2%}.")
     for sentence in describe_gap([row]) + describe_schedulers([row]):
-        print(sentence)
+        options.say(sentence)
 
 
 def _print_details(row: dict[str, Any], scenario: "Scenario") -> None:
     """The ledger's figures, and a table of the streams'. Each node's are in the JSON."""
     from wpcn_experiments.reports.display import MISSING
-    from wpcn_experiments.reports.tables import one_line
 
     def text(value: float | None) -> str:
         return MISSING if value is None else f"{value:.5g}"
@@ -111,7 +110,7 @@ def _print_details(row: dict[str, Any], scenario: "Scenario") -> None:
         }
         options.print_table(
             [
-                {"stream": one_line(name)} | {key: text(each[s]) for key, each in columns.items()}
+                {"stream": name} | {key: text(each[s]) for key, each in columns.items()}
                 for s, name in enumerate(names)
             ]
         )

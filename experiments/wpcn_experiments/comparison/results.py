@@ -12,7 +12,7 @@ from wpcn_experiments.jobs.runner import JobResult
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.runtime.files import PathLike, read_json, write_json
 
-FORMAT = "wpcn-comparison", 1
+FORMAT = "wpcn-comparison", 2
 FILE = "comparison.json"
 
 Comparison = dict[str, Any]
@@ -40,6 +40,8 @@ class _Row(BaseModel):
     power_over_bound: float | None
     gap: float | None = None
     under_bound: bool = False
+    objective: str | None = None
+    cost_unit: str = ""
 
 
 class _Failure(BaseModel):
@@ -55,6 +57,7 @@ class _File(BaseModel):
     versions: dict[str, str]
     rows: list[_Row]
     failures: list[_Failure]
+    objective: str | None = None  # its name, which is only ever shown
 
 
 class _Figures(BaseModel):

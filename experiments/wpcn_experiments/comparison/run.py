@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from wpcn_agents.training.settings import make_settings
+from wpcn_agents.training.settings import make_settings, with_objective
 from wpcn_experiments.comparison.bounds import bound_job
 from wpcn_experiments.comparison.lineup import default_policies, entries_for, stored_tuning
 from wpcn_experiments.comparison.named_policies import declared
@@ -19,6 +19,7 @@ from wpcn_experiments.jobs.runner import STORE, JobResult, claim_store, run_jobs
 from wpcn_experiments.reports import write_reports
 from wpcn_experiments.reports.tables import one_line
 from wpcn_gym import InputError, Scenario
+from wpcn_gym.objectives.loading import ObjectiveLike, objective_name
 from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.errors import check_number
 from wpcn_gym.runtime.files import PathLike
@@ -45,6 +46,7 @@ def compare(
     precision: float | None = None,
     deadline_s: float | None = None,
     deterministic: bool = True,
+    objective: ObjectiveLike = None,
 ) -> Comparison:
     """Measure policies on the same random numbers, and write the table, plot and report in `out`.
 
@@ -59,6 +61,7 @@ def compare(
         resume: Whether to keep the jobs that an earlier call finished in `out`.
         env: A factory, as `module:function`, of the env in which to measure those in `policies`.
         precision, deadline_s, deterministic: As for `evaluate`.
+        objective: A user's own, from a file of its own, to train on, tune for and rank by.
     """
     name = name or (str(scenario) if isinstance(scenario, str | Path) else "scenario")
     scenario = scenario_of(scenario)
@@ -68,20 +71,23 @@ def compare(
     options = {key: check_option(key, value) for key, value in given.items() if value is not None}
     options |= {"lengths": "precise"} if slots is None else {}
     options |= {} if deterministic else {"deterministic": False}
-    _check_request(scenario, names, train, steps, seed)
+    aim: dict[str, Any] = (
+        {} if (named := objective_name(objective)) is None else {"objective": named}
+    )
+    _check_request(scenario, names, train, steps, seed, named)
     envs = dict.fromkeys(policies, _checked_env(env, policies, scenario))
-    tuned = [entry for entry in stored_tuning(scenario) if not envs.get(entry.policy)]
+    tuned = [entry for entry in stored_tuning(scenario) if not (aim or envs.get(entry.policy))]
     curves = {each: entries_for(each, scenario, vs, tuned) for each in names}
     folder = claim_store(out, overwrite, resume)
     running: dict[str, Any] = {"store": folder / STORE, "workers": workers, "progress": progress}
 
     how = {"steps": steps, "seed": seed, "resume": resume, "progress": progress}
     trainings = [
-        training_job(f"training {each}", each, scenario, folder / each, **how)
+        training_job(f"training {each}", each, scenario, folder / each, **how, **aim)
         for each in dict.fromkeys(train)
     ]
     tunings = [
-        tuning_job(each, scenario, CURVE_URGENCIES, env=envs.get(each))
+        tuning_job(each, scenario, CURVE_URGENCIES, env=envs.get(each), **aim)
         for each in names
         if tune and declared(each).tunable
     ]
@@ -94,7 +100,8 @@ def compare(
 
     entries = [entry for curve in curves.values() for entry in curve]
     jobs = [
-        measuring_job(each, scenario, seed, envs.get(each.policy), **options) for each in entries
+        measuring_job(each, scenario, seed, envs.get(each.policy), **options, **aim)
+        for each in entries
     ]
     bound, *measured = run_jobs(
         [bound_job(scenario), *jobs],
@@ -103,7 +110,7 @@ def compare(
         **running,
     )
     added = [{"tuned": each in tuned} if declared(each.policy).tunable else {} for each in entries]
-    comparison = gather(
+    comparison = aim | gather(
         name, scenario, seed, bound, list(zip(added, measured, strict=True)), prepared
     )
     write_comparison(folder / FILE, comparison)
@@ -115,6 +122,7 @@ def _announce(result: JobResult) -> None:
     """Show a row as soon as it is known."""
     if (row := result.value) and "verdict" in row:
         figures = f"{row['power_w']:.4g} W, {row['backlog_bits']:,.0f} bits"
+        figures = f"cost {row['cost']:.4g}, {figures}" if row.get("objective") else figures
         state = "steady" if row["steady"] else "not steady"
         print(f"  {one_line(result.job.label)}: {figures}, {state}", file=sys.stderr, flush=True)
 
@@ -133,6 +141,7 @@ def _check_request(
     train: Sequence[str],
     steps: int | None,
     seed: int,
+    objective: str | None,
 ) -> None:
     """Refuse a mistake now, rather than as a failed row some minutes later."""
     if not (names or train):
@@ -140,5 +149,5 @@ def _check_request(
     if steps is not None and not train:
         raise InputError("steps has no effect unless an agent is to be trained (--train)")
     for algorithm in train:
-        make_settings(algorithm, scenario, steps=steps)
+        with_objective(make_settings(algorithm, scenario, steps=steps), objective)
     check_option("seed", seed)

@@ -9,7 +9,8 @@ __all__ = ["write_reports"]
 def write_reports(comparison: dict[str, Any], folder: Path) -> None:
     """Write results.csv, table.tex, frontier.png, frontier.pdf and report.html in `folder`.
 
-    If the rows hold the delay's distribution, write delay.png and delay.pdf too.
+    If the rows hold the delay's distribution, write delay.png and delay.pdf too, and under a user's
+    objective cost.png and cost.pdf.
     """
     from wpcn_experiments.reports.display import describe_bound, describe_gap, display_rows
     from wpcn_experiments.reports.page import draw_plots, to_html
@@ -22,7 +23,11 @@ def write_reports(comparison: dict[str, Any], folder: Path) -> None:
     write_atomic(Path(folder, "results.csv"), to_csv(rows))
     write_atomic(Path(folder, "table.tex"), to_latex(display_rows(comparison), caption))
     plots = draw_plots(comparison)
-    save_figure(plots.frontier, Path(folder, "frontier"))
-    if plots.delays:
-        save_figure(plots.delays, Path(folder, "delay"))
+    for stem, figure in {
+        "frontier": plots.frontier,
+        "delay": plots.delays,
+        "cost": plots.costs,
+    }.items():
+        if figure:
+            save_figure(figure, Path(folder, stem))
     write_atomic(Path(folder, "report.html"), to_html(comparison, plots))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wpcn_experiments.reports.labels import Label, place_labels, shortened
-from wpcn_experiments.reports.ranking import Row, best_rows
+from wpcn_experiments.reports.ranking import Row, best_rows, counts
 from wpcn_experiments.reports.style import fix_layout, log_x_axis, new_figure, policy_styles
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ _SHARES = (0.01, 0.1, 0.5, 0.9, 0.99, 0.999)
 def delay_rows(comparison: Mapping[str, Any]) -> list[Row]:
     """The rows that the plot shows. In a run that is not steady, the delay has no distribution."""
     best = best_rows(comparison["rows"])
-    return [row for row in best if row["steady"] and row.get("delay_quantiles_s")]
+    return [row for row in best if counts(row) and row.get("delay_quantiles_s")]
 
 
 def plot_delays(comparison: Mapping[str, Any]) -> "Figure":

@@ -1,7 +1,7 @@
 """A comparison's figures as people read them: the one source of every table's text."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from wpcn_experiments.reports.tables import one_line
@@ -15,11 +15,12 @@ def display_rows(comparison: Mapping[str, Any]) -> list[dict[str, str]]:
 
     A column that older results lack, or that is measured on request, stands only if it is filled.
     """
-    unit, unit_w = power_unit(comparison)
+    (unit, unit_w), cost = power_unit(comparison), cost_heading(comparison["rows"])
     shown = [
         {
             "policy": one_line(row["policy"]),
             "settings": describe_settings(row["settings"]),
+            **({cost: _with_interval(row.get("cost"), row.get("cost_ci"), 1.0)} if cost else {}),
             f"power ({unit})": _with_interval(row["power_w"], row["power_w_ci"], unit_w),
             "over bound": _formatted(row["power_over_bound"], "{:,.3f}"),
             "gap": _percent(row.get("gap")),
@@ -35,6 +36,15 @@ def display_rows(comparison: Mapping[str, Any]) -> list[dict[str, str]]:
     ]
     empty = {key for key in _OPTIONAL if all(row[key] == MISSING for row in shown)}
     return [{key: text for key, text in row.items() if key not in empty} for row in shown]
+
+
+def cost_heading(rows: Iterable[Mapping[str, Any]]) -> str:
+    """What to call the cost of a user's objective; "" if the rows are under the built-in one."""
+    for row in rows:
+        if row.get("objective"):
+            unit = f" ({row['cost_unit']})" if row.get("cost_unit") else ""
+            return one_line(f"{row['objective']} cost{unit}")
+    return ""
 
 
 def power_unit(comparison: Mapping[str, Any]) -> tuple[str, float]:
@@ -55,9 +65,10 @@ def describe_bound(bound: Mapping[str, Any]) -> str:
     return f"No stable policy can use less than {least}. {capacity}"
 
 
-def describe_gap(rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    """What the gap and a suspect row are, if the rows hold any."""
+def describe_gap(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """What the gap and a suspect row are, if the rows hold any; or why there is no gap."""
     sentences = {
+        "objective": f"Lower {cost_heading(rows)} is better. There is no bound on it, so no gap.",
         "gap": "The gap is how far a row's cost, power plus weighted backlog, is above the least "
         "possible.",
         "under_bound": "A suspect row looks steady but lies under a bound, so it must not be used.",
@@ -103,7 +114,8 @@ def _significant(value: float | None) -> str:
 def _with_interval(value: float | None, interval: Any, unit: float) -> str:
     if value is None:
         return MISSING
-    pattern = f"{{:,.{_decimals(value / unit, 4)}f}}"
+    size = abs(value) / unit
+    pattern = "{:.3e}" if unit == 1 and 0 < size < 1e-4 else f"{{:,.{_decimals(size, 4)}f}}"
     mean = pattern.format(value / unit)
     if interval is None or interval[1] is None:
         return mean

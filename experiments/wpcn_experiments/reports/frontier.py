@@ -8,7 +8,7 @@ import numpy as np
 from wpcn_experiments.reports.display import power_unit
 from wpcn_experiments.reports.labels import Label, place_labels, shortened
 from wpcn_experiments.reports.ranges import LINEAR_UP_TO, Window, corner_window, whole_window
-from wpcn_experiments.reports.ranking import Row, frontier_lines, least_power_w
+from wpcn_experiments.reports.ranking import Row, counts, frontier_lines, least_power_w
 from wpcn_experiments.reports.style import fix_layout, log_x_axis, new_figure, policy_styles
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Spot(NamedTuple):
 def plot_frontier(comparison: Mapping[str, Any]) -> "Figure":
     """A named curve for each policy, with 95% intervals, and the best corner enlarged beside it.
 
-    A row that is not steady is hollow and joins no curve. If it lies outside the range of the
+    A row that does not count is hollow and joins no curve. If it lies outside the range of the
     others, it is a triangle at the edge.
     """
     return frontier_with_spots(comparison)[0]
@@ -74,7 +74,7 @@ def _name_policies(axes: Any, rows: Sequence[Row], styles: Mapping[str, dict[str
     labels = []
     for name, style in styles.items():
         if own := _of(name, rows):
-            steady = [row for row in own if row["steady"]]
+            steady = [row for row in own if counts(row)]
             labels.append(Label(name, style["color"], _points(axes, steady or own)))
     place_labels(axes, labels)
 
@@ -115,7 +115,7 @@ def _add_ratio_axis(axes: Any, bound_w: float) -> None:
 
 def _draw_policy(axes: Any, rows: Sequence[Row], style: dict[str, Any], edges: bool) -> None:
     """Draw one policy's rows. Only with `edges` is a row that lies outside moved to the edge."""
-    steady = sorted((row for row in rows if row["steady"]), key=lambda row: row["backlog_bits"])
+    steady = sorted((row for row in rows if counts(row)), key=lambda row: row["backlog_bits"])
     figures = np.reshape([(row["backlog_bits"], row["power_w"]) for row in steady], (-1, 2))
     axes.plot(*(_points(axes, steady) if edges else figures).T, linewidth=1.4, **style)
     hollow = style | {"mfc": "white", "mec": style["color"], "mew": 1.1, "clip_on": False}
@@ -126,7 +126,7 @@ def _draw_policy(axes: Any, rows: Sequence[Row], style: dict[str, Any], edges: b
             for key, draw, at in (("power_w", axes.vlines, x), ("backlog_bits", axes.hlines, y)):
                 if (interval := row[f"{key}_ci"]) and None not in interval:
                     draw(at, *interval, color=style["color"], linewidth=0.9, alpha=0.7)
-        if not row["steady"]:
+        if not counts(row):
             edge = {"marker": "^" if row["power_w"] > y else "v", "ms": 7}
             axes.plot(x, y, ls="", **hollow | (edge if y != row["power_w"] else {}))
 
@@ -150,13 +150,14 @@ def _add_key(figure: "Figure", rows: Sequence[Row], bound: Mapping[str, Any]) ->
     from matplotlib.patches import Patch
 
     mark: dict[str, Any] = {"xdata": [], "ydata": [], "linestyle": "", "color": _GREY}
+    suspect = any(row.get("under_bound") for row in rows)
     entries = [
         (frontier_lines(bound), Patch(label="no policy can be here", **_SHADE)),
         (bound["min_power_w"], Line2D([], [], label="least power at any backlog", **_BOUND)),
         (any(row["learned"] for row in rows), Line2D(label="learned", marker="*", ms=10, **mark)),
         (
-            not all(row["steady"] for row in rows),
-            Line2D(label="not steady", marker="o", mfc="white", **mark),
+            not all(counts(row) for row in rows),
+            Line2D(label="not steady" + " or suspect" * suspect, marker="o", mfc="white", **mark),
         ),
     ]
     if handles := [handle for needed, handle in entries if needed]:

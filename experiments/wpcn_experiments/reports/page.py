@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
+from wpcn_experiments.reports.costs import cost_rows, plot_costs
 from wpcn_experiments.reports.delays import delay_rows, plot_delays
 from wpcn_experiments.reports.display import (
     describe_bound,
@@ -17,6 +18,7 @@ from wpcn_experiments.reports.display import (
     display_rows,
 )
 from wpcn_experiments.reports.frontier import Spot, frontier_with_spots
+from wpcn_experiments.reports.ranking import counts
 from wpcn_experiments.reports.style import figure_bytes
 from wpcn_gym import Scenario
 from wpcn_gym.rendering.network_map import network_figure
@@ -27,23 +29,25 @@ _MOST_IN_A_TIP = 8
 
 
 class Plots(NamedTuple):
-    """The frontier with the places of its points, and the delays if the rows hold them."""
+    """The frontier with the places of its points, and the other plots that the rows allow."""
 
     frontier: Figure
     spots: list[Spot]
     delays: Figure | None
+    costs: Figure | None = None
 
 
 def draw_plots(comparison: Mapping[str, Any]) -> Plots:
     delays = plot_delays(comparison) if delay_rows(comparison) else None
-    return Plots(*frontier_with_spots(comparison), delays)
+    costs = plot_costs(comparison) if cost_rows(comparison) else None
+    return Plots(*frontier_with_spots(comparison), delays, costs)
 
 
 def to_html(comparison: Mapping[str, Any], plots: Plots | None = None) -> str:
     """The plots, the table, the network, and all that it takes to repeat the runs."""
     scenario, rows = Scenario.from_record(comparison["scenario"]), comparison["rows"]
     table = list(zip(rows, display_rows(comparison), strict=True))
-    frontier, spots, delays = plots or draw_plots(comparison)
+    frontier, spots, delays, costs = plots or draw_plots(comparison)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -59,6 +63,8 @@ def to_html(comparison: Mapping[str, Any], plots: Plots | None = None) -> str:
         spot_width=_SPOT_WIDTH,
         tips=_tips(frontier, spots, {id(row): cells for row, cells in table}),
         delays=delays and _embedded(delays),
+        costs=costs and _embedded(costs),
+        counts=counts,
         network=_embedded(network_figure(scenario)),
         toml=to_toml(scenario),
     )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcn_experiments.reports.ranking import Row, least_power_w
+from wpcn_experiments.reports.ranking import Row, counts, least_power_w
 
 LINEAR_UP_TO = 2.5  # times the bound; past that, the power axis is compressed towards its top
 _BACKLOG_EXPONENT = 0.05  # Ten times the backlog is as far from the corner as 12% more power.
@@ -30,7 +30,7 @@ def whole_window(rows: Sequence[Row], comparison: Mapping[str, Any]) -> Window:
 
 def corner_window(rows: Sequence[Row], comparison: Mapping[str, Any]) -> Window | None:
     """Around the steady rows nearest to the lower left corner, unless that is all there is."""
-    steady = [row for row in rows if row["steady"] and row["power_w"] * row["backlog_bits"] > 0]
+    steady = [row for row in rows if counts(row) and row["power_w"] * row["backlog_bits"] > 0]
     if len(steady) < 2:
         return None
     steady.sort(key=_remoteness)
@@ -63,9 +63,9 @@ def _backlog_range(rows: Sequence[Row]) -> tuple[float, float]:
 
 def _power_range(rows: Sequence[Row], bound_w: float | None) -> tuple[float, float]:
     """The bound and the steady rows, and such other rows as lie near them."""
-    trusted = [row for row in rows if row["steady"]] or rows
+    trusted = [row for row in rows if counts(row)] or rows
     powers = [row["power_w"] for row in trusted] + ([bound_w] if bound_w else [])
-    if bound_w and not any(row["steady"] for row in rows):
+    if bound_w and not any(counts(row) for row in rows):
         powers = [max(power, bound_w) for power in powers]
     low, high = min(powers, default=0.0), max(powers, default=0.0) or 1.0
     near = high + (high - low)

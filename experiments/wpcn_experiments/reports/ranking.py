@@ -10,11 +10,17 @@ from numpy.typing import NDArray
 Row = Mapping[str, Any]
 
 
+def counts(row: Row) -> bool:
+    """Whether a row's figures may be used. One that is not steady, or is suspect, never wins."""
+    return bool(row["steady"] and not row.get("under_bound"))
+
+
 def best_rows(rows: Iterable[Row]) -> list[Row]:
     """Each policy's best row, best first.
 
-    Steady rows go by their gap, or without one by their power. Then come the rows that lie under a
-    bound, and last those that are not steady, by how much they deliver.
+    Steady rows go by the cost of a user's objective, or else by their gap, or else by their power.
+    Then come the rows that lie under a bound, and last those that are not steady, by how much they
+    deliver.
     """
     best: dict[str, Row] = {}
     for row in sorted(rows, key=_rank):
@@ -23,10 +29,11 @@ def best_rows(rows: Iterable[Row]) -> list[Row]:
 
 
 def _rank(row: Row) -> tuple[float, ...]:
-    gap, power_w = (math.inf if row.get(key) is None else row[key] for key in ("gap", "power_w"))
+    keys = "cost" if row.get("objective") else "gap", "power_w"
+    cost, power_w = (math.inf if row.get(key) is None else row[key] for key in keys)
     if not row["steady"]:
         return 2, -min(row["delivered_fraction"] or 0, 1), power_w
-    return bool(row.get("under_bound")), gap, power_w
+    return bool(row.get("under_bound")), cost, power_w
 
 
 def frontier_lines(bound: Mapping[str, Any]) -> list[tuple[float, float]]:

@@ -11,13 +11,14 @@ from rich.padding import Padding
 from rich.table import Table
 
 from wpcn_experiments.reports.display import (
+    cost_heading,
     describe_bound,
     describe_gap,
     describe_schedulers,
     describe_settings,
     display_rows,
 )
-from wpcn_experiments.reports.ranking import best_rows
+from wpcn_experiments.reports.ranking import best_rows, counts
 from wpcn_experiments.reports.tables import one_line
 
 WIDTH = 100
@@ -29,13 +30,14 @@ def terminal_report(comparison: Mapping[str, Any]) -> str:
     rows, bound = comparison["rows"], comparison["bound"]
     sentences = [describe_bound(bound), *bound["notes"], *describe_gap(rows)]
     for row in rows:
-        label = one_line(f"{row['policy']} {describe_settings(row['settings'])}").strip()
+        label = f"{row['policy']} {describe_settings(row['settings'])}".strip()
         if not row["steady"]:
             sentences.append(f"{label} is {row['verdict']}.")
         if share := row.get("fallback_share"):
             sentences.append(f"{label} fell back on priced in {share:.2%} of slots.")
     folded = (
-        textwrap.fill(sentence, WIDTH, subsequent_indent="  ", break_on_hyphens=False) + "\n"
+        textwrap.fill(one_line(sentence), WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        + "\n"
         for sentence in sentences + describe_schedulers(rows)
     )
     return _tables(comparison) + "".join(folded)
@@ -47,6 +49,7 @@ def _tables(comparison: Mapping[str, Any]) -> str:
         return ""
     cells = {id(row): text for row, text in zip(rows, display_rows(comparison), strict=True)}
     left_out = _LEFT_OUT + ("dropped",) * (not any(row["dropped_fraction"] for row in rows))
+    left_out += ("over bound",) * bool(cost_heading(rows))
     headings = [heading for heading in cells[id(rows[0])] if heading not in left_out]
     leading = _table("best row of each policy", headings)
     full = _table("all settings (* best)", headings)
@@ -57,7 +60,8 @@ def _tables(comparison: Mapping[str, Any]) -> str:
         if len(own) > 1 or best["settings"]:
             full.add_row(name)
             for row in own:
-                settings = cells[id(row)]["settings"] + "*" * (row is best and len(own) > 1)
+                wins = row is best and counts(row) and len(own) > 1
+                settings = cells[id(row)]["settings"] + "*" * wins
                 full.add_row(Padding.indent(settings, 1), *map(cells[id(row)].get, headings))
     console = Console(
         file=(text := io.StringIO()),
