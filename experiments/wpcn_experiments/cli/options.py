@@ -127,13 +127,13 @@ def print_table(rows: list[dict[str, str]]) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from wpcn_experiments.reports.tables import one_line
+    from wpcn_gym.runtime.errors import printable
 
     table = Table(
-        *map(one_line, rows[0] if rows else ()), box=box.SIMPLE_HEAD, pad_edge=False, padding=0
+        *map(printable, rows[0] if rows else ()), box=box.SIMPLE_HEAD, pad_edge=False, padding=0
     )
     for row in rows:
-        table.add_row(*map(one_line, row.values()))
+        table.add_row(*map(printable, row.values()))
     Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
 
 
@@ -146,9 +146,9 @@ def print_json(data: dict[str, Any]) -> None:
 
 def say(text: str, file: TextIO | None = None) -> None:
     """Print lines that may hold users' text. No control character reaches the terminal."""
-    from wpcn_experiments.reports.tables import one_line
+    from wpcn_gym.runtime.errors import printable
 
-    print(*map(one_line, text.split("\n")), sep="\n", file=file)
+    print(*map(printable, text.split("\n")), sep="\n", file=file)
 
 
 def note(text: str) -> None:
