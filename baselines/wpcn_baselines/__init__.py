@@ -7,13 +7,13 @@ from wpcn_baselines.frontier import FrontierBound, solve_frontier
 from wpcn_baselines.policies.backpressure import Backpressure
 from wpcn_baselines.policies.baseline import Baseline
 from wpcn_baselines.policies.eecw import EECW
-from wpcn_baselines.policies.floors import Idle, Random
 from wpcn_baselines.policies.harvest_then_transmit import HarvestThenTransmit
 from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
 from wpcn_baselines.policies.predictive import Predictive
 from wpcn_baselines.policies.priced import Priced
 from wpcn_baselines.policies.protocol import Effort, Policy, Tunable
 from wpcn_baselines.policies.registry import BASELINES, make_baseline
+from wpcn_baselines.policies.trivial import Idle, Random
 from wpcn_baselines.theory.guarantees import backlog_bound_bits, drift_terms, power_bound_w
 from wpcn_gym.runtime.aliases import released_module
 

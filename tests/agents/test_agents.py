@@ -109,7 +109,7 @@ def test_an_agent_says_when_a_scenario_is_not_its_own(folder):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda record: record | {"format_version": 3}, "newer"),
+        (lambda record: record | {"format_version": 99}, "newer"),
         (lambda record: record | {"settings": None}, "damaged settings"),
         (lambda record: record | {"sha256": "../x"}, "sha256"),
         (lambda record: record | {"settings": record["settings"] | {"width": 9}}, "weights"),

@@ -11,9 +11,8 @@ from wpcn_agents.field.network import layer_shapes
 from wpcn_agents.field.trainer import FieldTrainer
 from wpcn_agents.training.settings import make_settings
 from wpcn_baselines import Predictive
-from wpcn_baselines.prediction.outlook import BATTERY, PATIENCE, RESERVE
+from wpcn_baselines.prediction.memory import BATTERY, PATIENCE, RESERVE
 from wpcn_gym import load_scenario
-from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED
 
 SLOW = SMALL.replace(**EXTENSIONS["slow fading"])
 
@@ -83,22 +82,3 @@ def test_a_reserve_that_stalls_the_run_is_never_chosen_however_cheap(monkeypatch
     trainer._size_batteries(1000, 0)
     trainer.close()
     assert 0.5 < 1.5 * np.exp(trainer.weights()["settings"][RESERVE].item()) < 1.5
-
-
-def totals_with_and_without_tolls(scenario):
-    for general in (True, False):
-        run = FieldAgent(scenario, weights(), general=general).rollout()
-        run.advance(20_000)
-        yield run.advance(10_000)
-
-
-def test_tolls_clear_a_queue_that_stands_for_want_of_air_time():
-    crowded = SMALL.replace(ap_power_w=40.0, arrival_rate_bps=71_000.0)  # 70% of its capacity
-    with_tolls, without = totals_with_and_without_tolls(crowded)
-    assert with_tolls[BACKLOG] < 0.2 * without[BACKLOG]
-    assert with_tolls[DELIVERED] == pytest.approx(with_tolls[ARRIVED], rel=0.03)
-
-
-def test_tolls_keep_small_buffers_from_spilling():
-    with_tolls, without = totals_with_and_without_tolls(SLOW.replace(buffer_bits=3000))
-    assert with_tolls[DROPPED] < 0.2 * without[DROPPED]

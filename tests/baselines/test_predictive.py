@@ -1,9 +1,9 @@
-"""What `predictive` adds to `priced`: forecasts, focused beams, and statistics of its own."""
+"""What `predictive` adds to `priced`: forecasts, tolls, and statistics of its own."""
 
 import numpy as np
 import oracle
 import pytest
-from harness import SMALL
+from harness import EXTENSIONS, SMALL
 from scipy import stats
 
 from wpcn_baselines import Predictive, Priced, solve_bound
@@ -11,6 +11,7 @@ from wpcn_baselines.control.forecast import backed_off, fitted_law
 from wpcn_baselines.prediction.link_statistics import GAIN
 from wpcn_gym import Scenario, load_scenario
 from wpcn_gym.network.gains import mean_gains
+from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED
 
 
 def test_the_forecast_of_a_stale_rayleigh_gain_is_the_conditional_mean():
@@ -58,3 +59,23 @@ def test_at_a_new_site_it_starts_with_no_statistics_and_learns_the_shadowing():
     assert memory.seen.sums[GAIN] / 10_000 == pytest.approx(true.data / plain.link_gain, rel=0.03)
     assert memory.energy_gain == pytest.approx((true.energy / plain.energy_gain)[0], rel=0.05)
     assert delivered == pytest.approx(arrived, rel=0.03)
+
+
+def totals_with_and_without_tolls(scenario):
+    for tolls in (True, False):
+        run = Predictive(scenario, tolls=tolls).rollout()
+        run.advance(20_000)
+        yield run.advance(10_000)
+
+
+def test_tolls_clear_a_queue_that_stands_for_want_of_air_time():
+    crowded = SMALL.replace(ap_power_w=40.0, arrival_rate_bps=71_000.0)  # 70% of its capacity
+    with_tolls, without = totals_with_and_without_tolls(crowded)
+    assert with_tolls[BACKLOG] < 0.2 * without[BACKLOG]
+    assert with_tolls[DELIVERED] == pytest.approx(with_tolls[ARRIVED], rel=0.03)
+
+
+def test_tolls_keep_small_buffers_from_spilling():
+    small = SMALL.replace(**EXTENSIONS["slow fading"], buffer_bits=3000)
+    with_tolls, without = totals_with_and_without_tolls(small)
+    assert with_tolls[DROPPED] < 0.2 * without[DROPPED]

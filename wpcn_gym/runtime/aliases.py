@@ -8,8 +8,9 @@ This imports only the standard library: `wpcn_experiments` loads it without the 
 """
 
 import importlib
+import inspect
 import sys
-from functools import partial
+from functools import cache, partial
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
@@ -19,9 +20,12 @@ _NAMES: dict[str, str] = {}
 
 
 def keep_released(package: str, modules: dict[str, list[str]], names: dict[str, str]) -> None:
-    """Serve a package's tables. A module that only renames something is its own home."""
+    """Serve a package's tables. A module that only renames something is its own home.
+
+    A new name may be followed by its arguments that have changed, as in "watch old=new".
+    """
     for old, homes in modules.items():
-        _HOMES[f"{package}.{old}"] = [f"{package}.{home}" for home in homes]
+        _HOMES[f"{package}.{old}"] = [h if h[:5] == "wpcn_" else f"{package}.{h}" for h in homes]
     _NAMES.update({f"{package}.{old}": new for old, new in names.items()})
 
 
@@ -35,16 +39,38 @@ def released_module(package: str, modules: dict[str, Any], name: str) -> ModuleT
 def _look_up(old: str, name: str) -> Any:
     homes = map(importlib.import_module, _HOMES[old])
     if name == "__all__":
-        renamed = [key.rpartition(".")[2] for key in _NAMES if key.rpartition(".")[0] == old]
+        pairs = (key.rsplit(".", 1) for key in _NAMES)
+        renamed = [was for module, was in pairs if module in (old, *_HOMES[old])]
         return [key for home in homes for key in vars(home) if key[0] != "_"] + renamed
     # `from package import submodule` asks for the attribute first, perhaps mid-import.
     path = vars(sys.modules[old]).get("__path__")
     if not (name.startswith("__") or (path and PathFinder.find_spec(name, path))):
-        wanted = _NAMES.get(f"{old}.{name}", name)
+        wanted, *keys = _NAMES.get(f"{old}.{name}", name).split()
         for home in homes:
             if wanted in vars(home) or (home.__name__ != old and hasattr(home, wanted)):
-                return getattr(home, wanted)
+                return _stand_in(getattr(home, wanted), *keys) if keys else getattr(home, wanted)
     raise AttributeError(f"module {old!r} has no attribute {name!r}")
+
+
+@cache
+def _stand_in(thing: Any, *pairs: str) -> Any:
+    """For a kernel or a named tuple: it takes the old keywords. A tuple gets its old fields too."""
+    new = dict(pair.split("=") for pair in pairs)
+    old, signature = {now: was for was, now in new.items()}, inspect.signature(thing)
+
+    def call(*arguments: Any, **keys: Any) -> Any:
+        return thing(*arguments, **{new.get(key, key): value for key, value in keys.items()})
+
+    made: Any = call
+    if isinstance(thing, type):
+        made = type(thing.__name__, (thing,), {"__new__": lambda _, *a, **k: call(*a, **k)})
+        for was, now in new.items():
+            setattr(thing, was, getattr(thing, now))
+    else:
+        made._numba_type_ = getattr(thing, "_numba_type_", None)
+    named = (p.replace(name=old.get(p.name, p.name)) for p in signature.parameters.values())
+    made.__signature__ = signature.replace(parameters=list(named))
+    return made
 
 
 class _Importer(SourceFileLoader):

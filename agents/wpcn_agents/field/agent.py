@@ -1,4 +1,4 @@
-"""The field agent: `predictive`, with its settings learned and its dials turned by a network."""
+"""The field agent: `predictive`, with its settings learned and a network on its prices."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -10,18 +10,19 @@ from wpcn_agents.field.network import (
     GROUPS,
     LINK_FEATURES,
     NODE_FEATURES,
-    Mind,
+    AgentMemory,
     layer_shapes,
     new_layers,
-    turn_dials,
+    set_factors,
 )
-from wpcn_agents.field.tolls import charge_tolls, new_tolls
 from wpcn_baselines import Predictive
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.protocol import Settings, Tunable
-from wpcn_baselines.prediction.outlook import SETTINGS, act, set_prices, watch
+from wpcn_baselines.prediction.memory import SETTINGS, new_tolls
+from wpcn_baselines.prediction.steps import act, set_prices, watch
+from wpcn_baselines.prediction.tolls import charge_tolls
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel
@@ -40,8 +41,9 @@ class FieldAgent(Predictive):
         backlog_weight: As for `Predictive`.
         without: A group of features to hide, for an ablation: "layout", "channels", "queues",
             "batteries", "feedback", or "all".
-        general: Whether the weights are a generalist's. It then charges tolls, and its factors on
-            the batteries' size count only where a large reserve costs nothing.
+        general: Whether the weights are a generalist's. It then always charges tolls, and sooner.
+            Its factors on the batteries' size count only where a large reserve costs nothing.
+        tolls: As for `Predictive`.
     """
 
     tunable: ClassVar = {}
@@ -55,8 +57,9 @@ class FieldAgent(Predictive):
         without: str | None = None,
         scheduler: str | Scheduler = "auto",
         general: bool = False,
+        tolls: bool = True,
     ) -> None:
-        super().__init__(source, backlog_weight, scheduler=scheduler)
+        super().__init__(source, backlog_weight, tolls=tolls, scheduler=scheduler)
         self.general = general
         sized = not general or (self.told_statistics and stores_for_free(self.scenario))
         self._applies = np.array([sized or name not in SLOW for name in SETTINGS])
@@ -88,7 +91,8 @@ class FieldAgent(Predictive):
             raise InputError("the weights are not those of the network in the settings")
         if backlog_weight is None:
             backlog_weight = cls.guess(scenario, settings.urgency)["backlog_weight"]
-        return cls(scenario, arrays, backlog_weight, without, scheduler, settings.generalist)
+        repairs = settings.generalist, settings.tolls
+        return cls(scenario, arrays, backlog_weight, without, scheduler, *repairs)
 
     @classmethod
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:
@@ -98,15 +102,16 @@ class FieldAgent(Predictive):
         """`predictive`'s settings under these weights."""
         return self.usual * np.exp(self._applies * np.clip(weights["settings"], -LIMIT, LIMIT))
 
-    def new_memory(self) -> Mind:
+    def new_memory(self) -> AgentMemory:
         role, weights = np.zeros(self.net.radio.nodes), self.weights
         role[self.net.traffic.source], role[self.net.traffic.sink] = 1.0, -1.0
         layers = (
             new_layers(weights[f"{k}.first"], weights[f"{k}.second"]) for k in ("links", "nodes")
         )
         seen = np.ones(1), 0 * role, 0 * role, role, new_feedback(self.net)
-        tolls = new_tolls(self.net, self.general)
-        return Mind._make([super().new_memory(), *layers, *seen, tolls])
+        controller = super().new_memory()
+        tolls = new_tolls(self.net, True) if self.general else controller.tolls
+        return AgentMemory._make([controller, *layers, *seen, tolls])
 
     @staticmethod
     @entry
@@ -122,11 +127,11 @@ def stores_for_free(scenario: Scenario) -> bool:
 
 @kernel
 def _decide(loop: Loop) -> bool:
-    net, state, mind, plan = loop.net, loop.state, loop.memory, loop.plan
+    net, state, memory, plan = loop.net, loop.state, loop.memory, loop.plan
     if plan.status[0] == READY:
-        watch(net, state, mind.outlook, plan, loop.control)
-        take_feedback(net, state, loop.control, mind.feedback)
-        turn_dials(net, state, mind, plan)
-        charge_tolls(net, state, mind.outlook, mind.tolls)
-        set_prices(net, state, mind.outlook, plan)
-    return act(loop, mind.outlook)
+        watch(net, state, memory.controller, plan, loop.control)
+        take_feedback(net, state, loop.control, memory.feedback)
+        set_factors(net, state, memory, plan)
+        charge_tolls(net, state, memory.controller, memory.tolls)
+        set_prices(net, state, memory.controller, plan)
+    return act(loop, memory.controller)

@@ -13,27 +13,27 @@ from wpcn_gym.physics.types import SLOT, Array, Control, Network, State
 from wpcn_gym.runtime.compiled import kernel
 
 FADING = 0.4  # the share of a setback that is left one slot later
-USUAL_SLOTS = 200.0  # over which a node's usual windfall is averaged
+USUAL_SLOTS = 200.0  # over which a node's usual harvest error is averaged
 
 
-class Feedback(NamedTuple):
+class LastSlot(NamedTuple):
     """Two features, and what they are worked out from."""
 
     setback: Array  # [L] 1 just after a link sent and no bit left
-    windfall: Array  # [N] (harvested - promised) / their sum, less its usual value
+    harvest_error: Array  # [N] (harvested - promised) / their sum, less its usual value
     usual: Array  # [N]
     queues_bits: Array  # [N, S] one slot ago
 
 
-def new_feedback(net: Network) -> Feedback:
+def new_feedback(net: Network) -> LastSlot:
     """Before the first slot."""
     nodes, streams = net.radio.nodes, len(net.traffic.sink)
     shapes = len(net.radio.tx), nodes, nodes, (nodes, streams)
-    return Feedback._make(map(np.zeros, shapes))
+    return LastSlot._make(map(np.zeros, shapes))
 
 
 @kernel
-def take_feedback(net: Network, state: State, last: Control, feedback: Feedback) -> None:
+def take_feedback(net: Network, state: State, last: Control, feedback: LastSlot) -> None:
     """Set the features from this slot's `state` and the `last` slot's decision."""
     going = state.clock[SLOT] > 0
     for link in range(len(net.radio.tx)):
@@ -45,13 +45,13 @@ def take_feedback(net: Network, state: State, last: Control, feedback: Feedback)
                 feedback.setback[link] = 1.0
     stale = going and net.energy_fading.delay_slots > 0
     for n in range(net.radio.nodes):
-        feedback.windfall[n] = 0.0
+        feedback.harvest_error[n] = 0.0
         feedback.usual[n] *= going
         if stale and state.harvested_j[n] > 0:
             promised_w = harvest_w(net.charger, state.energy_channel, last.ap_power_w, last.beam, n)
             promised_j = promised_w * net.slot_s * last.energy_share[0]
             excess = (state.harvested_j[n] - promised_j) / (state.harvested_j[n] + promised_j)
-            feedback.windfall[n] = excess - feedback.usual[n]
-            feedback.usual[n] += feedback.windfall[n] / USUAL_SLOTS
+            feedback.harvest_error[n] = excess - feedback.usual[n]
+            feedback.usual[n] += feedback.harvest_error[n] / USUAL_SLOTS
         for s in range(state.queues_bits.shape[1]):
             feedback.queues_bits[n, s] = state.queues_bits[n, s]

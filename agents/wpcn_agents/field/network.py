@@ -1,4 +1,4 @@
-"""What the field agent sees of each link and node, and how its outputs move `predictive`'s dials.
+"""What the field agent sees of each link and node, and the factors that it sets on prices.
 
 All links share one network, and all nodes another. Each is a linear path, with an optional hidden
 layer beside it. Every feature is a ratio of about unit size, so it means the same on any layout.
@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_agents.field.feedback import Feedback
-from wpcn_agents.field.tolls import Tolls
+from wpcn_agents.field.feedback import LastSlot
 from wpcn_baselines.control.plan import Plan
 from wpcn_baselines.prediction.link_statistics import BINS_PER_DB
-from wpcn_baselines.prediction.outlook import RESERVE, Outlook
+from wpcn_baselines.prediction.memory import RESERVE, SLOT_BITS, Links, Memory, Tolls
 from wpcn_gym.physics.types import SLOT, Array, Network, State
 from wpcn_gym.runtime.compiled import kernel
 
@@ -23,16 +22,16 @@ from wpcn_gym.runtime.compiled import kernel
 LINK_FEATURES = {
     "bias": "layout", "hop_price": "layout", "into_sink": "layout", "on_route": "layout",
     "persistence": "layout", "fade": "channels", "fade_squared": "channels", "surprise": "channels",
-    "bargain": "channels", "fade_ahead": "channels", "queue": "queues", "queue_ahead": "queues",
+    "saving": "channels", "fade_ahead": "channels", "queue": "queues", "queue_ahead": "queues",
     "load": "queues", "joule_price": "batteries", "setback": "feedback",
 }  # fmt: skip
 NODE_FEATURES = {
     "bias": "layout", "source": "layout", "fade": "channels", "queue": "queues", "load": "queues",
-    "lack": "batteries", "lack_squared": "batteries", "windfall": "feedback",
+    "lack": "batteries", "lack_squared": "batteries", "harvest_error": "feedback",
 }  # fmt: skip
 GROUPS = tuple(dict.fromkeys(LINK_FEATURES.values()))
 OUTPUTS = 3  # of a link: route, eagerness, caution; of a node: joule, beam, queue
-# How far a unit of each output moves its dial. A hop's cost varies by only a few percent with its
+# How far a unit of each output moves its factor. A hop's cost varies by only a few percent with its
 # fade, so wider trials stall links, and training then learns to send too eagerly.
 LINK_REACH, NODE_REACH = (0.05, 0.05, 0.5), (0.04, 0.04, 0.7)
 FADE_BINS = 6 * BINS_PER_DB
@@ -48,18 +47,22 @@ class Layers(NamedTuple):
     sums: Array  # [OUTPUTS + width] scratch
 
 
-class Mind(NamedTuple):
+class AgentMemory(NamedTuple):
     """The agent's memory."""
 
-    outlook: Outlook
+    controller: Memory
     links: Layers
     nodes: Layers
     load: Array  # [1] recent arrivals over their mean
     best_fade: Array  # [N] of each node's links onward
     crowding: Array  # [N] from 0 for no bits to 1
     role: Array  # [N] 1 for a source, -1 for a sink
-    feedback: Feedback
+    feedback: LastSlot
     tolls: Tolls
+
+    @property
+    def outlook(self) -> Memory:
+        return self.controller
 
 
 def layer_shapes(width: int) -> dict[str, tuple[int, int]]:
@@ -79,86 +82,78 @@ def new_layers(first: Array, second: Array) -> Layers:
 
 
 @kernel
-def turn_dials(net: Network, state: State, mind: Mind, plan: Plan) -> None:
+def set_factors(net: Network, state: State, memory: AgentMemory, plan: Plan) -> None:
     """Run both networks on this slot."""
-    _look(net, state, mind)
-    outlook, radio, load = mind.outlook, net.radio, _squash(mind.load[0] - 1)
-    links, dials = outlook.links, outlook.dials
+    _look(net, state, memory)
+    controller, radio, load = memory.controller, net.radio, _squash(memory.load[0] - 1)
+    links, factors, facts = controller.links, controller.factors, controller.facts
     for link in range(len(radio.tx)):
-        tx, rx, fade = radio.tx[link], radio.rx[link], _fade(outlook, link)
-        crossing_s, now_s = (
-            links.crossing_s[link],
-            outlook.facts.seconds[link, int(links.level[link])],
-        )
+        tx, rx, fade = radio.tx[link], radio.rx[link], _fade(links, link)
+        crossing_s, now_s = links.crossing_s[link], facts.seconds[link, int(links.level[link])]
         on_route = False
-        for s in range(outlook.next_link.shape[1]):
-            on_route |= outlook.next_link[tx, s] == link
+        for s in range(controller.next_link.shape[1]):
+            on_route |= controller.next_link[tx, s] == link
         features = (
             1.0,
-            2 * _share(links.second_price[link] * crossing_s / (300 * outlook.facts.weight)) - 1,
-            1.0 * (mind.role[rx] < 0),
+            2 * _share(links.second_price[link] * crossing_s / (300 * facts.weight)) - 1,
+            1.0 * (memory.role[rx] < 0),
             on_route - 0.5,
             links.persistence[link] - 0.5,
             fade,
             fade * fade,
-            _squash((outlook.seen.bin[link] - links.level[link]) / FADE_BINS),
+            _squash((controller.seen.bin[link] - links.level[link]) / FADE_BINS),
             2 * (crossing_s - now_s) / (crossing_s + now_s),
-            mind.best_fade[rx],
-            2 * mind.crowding[tx] - 0.5,
-            2 * mind.crowding[rx] - 0.5,
+            memory.best_fade[rx],
+            2 * memory.crowding[tx] - 0.5,
+            2 * memory.crowding[rx] - 0.5,
             load,
             _squash(
-                2 * plan.joule_price[tx] * outlook.energy_gain[tx] / outlook.facts.base_joule[tx]
-                - 1
+                2 * plan.joule_price[tx] * controller.energy_gain[tx] / facts.base_joule[tx] - 1
             ),
-            8 * mind.feedback.setback[link],
+            8 * memory.feedback.setback[link],
         )
         for i in range(len(features)):
-            mind.links.features[i] = features[i]
-        dials.route[link], plan.eagerness[link], dials.caution[link] = _outputs(
-            mind.links, *LINK_REACH
-        )
+            memory.links.features[i] = features[i]
+        outputs = _outputs(memory.links, *LINK_REACH)
+        factors.route[link], plan.eagerness[link], factors.caution[link] = outputs
     for n in range(radio.nodes):
-        lack = _squash(1 - outlook.fullness[n] / outlook.settings[RESERVE])
+        lack = _squash(1 - controller.fullness[n] / controller.settings[RESERVE])
         seen = (
             1.0,
-            mind.role[n],
-            mind.best_fade[n],
-            2 * mind.crowding[n] - 0.5,
+            memory.role[n],
+            memory.best_fade[n],
+            2 * memory.crowding[n] - 0.5,
             load,
             lack,
             lack * lack,
-            12 * mind.feedback.windfall[n],
+            12 * memory.feedback.harvest_error[n],
         )
         for i in range(len(seen)):
-            mind.nodes.features[i] = seen[i]
-        dials.joule[n], dials.beam[n], dials.queue[n] = _outputs(mind.nodes, *NODE_REACH)
+            memory.nodes.features[i] = seen[i]
+        factors.joule[n], factors.beam[n], factors.queue[n] = _outputs(memory.nodes, *NODE_REACH)
 
 
 @kernel
-def _look(net: Network, state: State, mind: Mind) -> None:
-    slot_bits, arrived = mind.outlook.age[2], 0.0
+def _look(net: Network, state: State, memory: AgentMemory) -> None:
+    slot_bits, arrived = memory.controller.running[SLOT_BITS], 0.0
     for bits in state.arrived_bits:
         arrived += bits / len(state.arrived_bits) / slot_bits
-    mind.load[0] = (
-        1.0 if state.clock[SLOT] == 0 else mind.load[0] + (arrived - mind.load[0]) / LOAD_SLOTS
-    )
+    load = memory.load[0] + (arrived - memory.load[0]) / LOAD_SLOTS
+    memory.load[0] = 1.0 if state.clock[SLOT] == 0 else load
     for n in range(net.radio.nodes):
         held = 0.0
         for bits in state.queues_bits[n]:
             held += bits
-        mind.crowding[n], mind.best_fade[n] = (
-            _share(held / (20 * slot_bits)),
-            -1.0 * (mind.role[n] >= 0),
-        )
-        for link in mind.outlook.next_link[n]:
+        memory.crowding[n] = _share(held / (20 * slot_bits))
+        memory.best_fade[n] = -1.0 * (memory.role[n] >= 0)
+        for link in memory.controller.next_link[n]:
             if link >= 0:
-                mind.best_fade[n] = max(mind.best_fade[n], _fade(mind.outlook, link))
+                memory.best_fade[n] = max(memory.best_fade[n], _fade(memory.controller.links, link))
 
 
 @kernel
-def _fade(outlook: Outlook, link: int) -> float:
-    return 2 * _squash((outlook.links.level[link] - outlook.links.usual[link]) / (2 * FADE_BINS))
+def _fade(links: Links, link: int) -> float:
+    return 2 * _squash((links.level[link] - links.usual[link]) / (2 * FADE_BINS))
 
 
 @kernel

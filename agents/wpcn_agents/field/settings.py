@@ -19,6 +19,7 @@ class FieldSettings(Settings):
     )
     learning_rate: float = setting(0.15, "The first updates' size, in spreads.", 0, 10)
     weight_decay: float = setting(0.02, "The networks' pull to zero, at that rate.", 0, 1)
+    tolls: bool = setting(True, "Off, only a generalist charges tolls.")
     generated: int = setting(0, "Random networks and conditions to train on instead.", 0, 1000)
 
     @property

@@ -20,7 +20,7 @@ from wpcn_agents.field.settings import FieldSettings
 from wpcn_agents.training.trainer import Trainer, Trial, Weights
 from wpcn_baselines.policies.protocol import Settings
 from wpcn_baselines.policies.search import pattern_search
-from wpcn_baselines.prediction.outlook import SETTINGS
+from wpcn_baselines.prediction.memory import SETTINGS
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import Array
 

@@ -12,7 +12,7 @@ from wpcn_gym.models import models_digest
 from wpcn_gym.runtime.errors import unknown
 from wpcn_gym.runtime.files import PathLike, read_json
 
-FORMAT = "wpcn-agent", 2
+FORMAT = "wpcn-agent", 3
 FILE = "agent.json"
 POSITIONS = "nodes", "access_points"  # an agent fits as many of them in other places
 

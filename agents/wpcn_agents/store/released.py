@@ -1,4 +1,4 @@
-"""Training settings as version 1 of the files held them, and the functions that went with it."""
+"""Training settings as earlier versions of the files held them, and the functions of those days."""
 
 from typing import Any
 
@@ -15,22 +15,27 @@ _IDLE = {
 _FIXED: dict[str, dict[str, Any]] = {
     "ppo": {"rate_decay": 0.0, "delivery_bonus": 0.0, "shock_share": 0.0, "level_cap": None}
 }
+# Before version 3, an agent was trained on a controller that lacked these.
+_LACKED = {"structured": {"focus": False}, "field": {"tolls": False}}
 
 DEFAULT_STEPS = {name: settings_type(name).model_fields["steps"].default for name in ALGORITHMS}
 
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
-    """The record of an agent or a checkpoint, from either version, as version 2 holds it.
+    """The record of an agent or a checkpoint, from any version, as today's holds it.
 
-    `inherited` has the settings that a run keeps from version 1, when it is resumed unasked.
+    `inherited` has the settings that a run keeps from its version, when it is resumed unasked.
     """
     settings = record.get("settings")
-    if isinstance(record.get("inherited"), dict) or not isinstance(settings, dict):
+    if not isinstance(settings, dict):
         return {"inherited": {}} | record
-    algorithm = str(settings.get("algorithm"))
-    kept = {key: value for key, value in settings.items() if key not in _IDLE.get(algorithm, ())}
-    fixed = _FIXED.get(algorithm, {})
-    return record | {"settings": fixed | kept, "inherited": dict(fixed)}
+    algorithm, inherited = str(settings.get("algorithm")), record.get("inherited")
+    added = {key: was for key, was in _LACKED.get(algorithm, {}).items() if key not in settings}
+    if not isinstance(inherited, dict):
+        inherited = _FIXED.get(algorithm, {})
+        idle = _IDLE.get(algorithm, ())
+        settings = inherited | {key: value for key, value in settings.items() if key not in idle}
+    return record | {"settings": settings | added, "inherited": inherited | added}
 
 
 def make_model(settings: Settings) -> Any:

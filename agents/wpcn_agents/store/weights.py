@@ -22,7 +22,7 @@ from wpcn_gym.runtime.errors import unknown
 from wpcn_gym.runtime.files import PathLike, check_version, read_bytes, write_atomic, write_json
 
 MAX_WEIGHTS_BYTES = 2**30
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 
 
 def save_agent(folder: Path, settings: Settings, weights: Weights, **record: Any) -> None:

@@ -9,7 +9,7 @@ from wpcn_gym.layouts import random_geometric
 from wpcn_gym.network.sites import FIRST_RANDOM_SITE, TUNING_SITES, site_scenario
 
 NODES = 14
-FIRST_SEED = 1_000_000  # layouts with lower seeds are never trained on
+FIRST_TRAINING_LAYOUT = 1_000_000  # layouts with lower seeds are never trained on
 SITES = 16  # to train on, of a scenario that has a `network_generator`
 
 
@@ -18,7 +18,7 @@ def generated_network(index: int) -> Scenario:
     generator = np.random.default_rng(index)
     scenario = random_geometric(
         NODES,
-        seed=FIRST_SEED + index,
+        seed=FIRST_TRAINING_LAYOUT + index,
         density_per_m2=generator.uniform(0.02, 0.06),
         path_loss_exponent=generator.uniform(2.5, 3.5),
         rician_k_db=float(generator.choice([0, 5, 10, 20, 20])),

@@ -1,7 +1,7 @@
-"""Reaching a node that the shared beam leaves under its harvester's threshold.
+"""For an agent without `focus`: reaching a node that is left under its harvester's threshold.
 
-The usual beam serves all nodes at once. A far node may then harvest nothing at any price that the
-tariff can set, and its bits would wait for ever. A focused beam reaches it.
+Its beam serves all nodes at once. A far node may then harvest nothing at any price that the agent
+can set, and its bits would wait for ever. A focused beam reaches it.
 """
 
 import numpy as np

@@ -25,6 +25,7 @@ class StructuredSettings(OnPolicySettings):
     log_std_fall: float = setting(0.9, "How much lower that log is by the end.", 0, 10)
     group_size: int = setting(4, "The copies that meet the same channels and arrivals.", 2, 1024)
     hold_slots: int = setting(50, "The slots for which one step's prices stand.", 1, 100_000)
+    focus: bool = setting(True, "Off, the beam is focused only for a table, or a starved node.")
     generated: int = setting(0, "Random networks to train on, in place of the scenario.", 0, 1000)
 
     @property

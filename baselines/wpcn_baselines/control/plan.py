@@ -14,12 +14,14 @@ import numpy as np
 
 from wpcn_baselines.control.focus import Focus, new_focus
 from wpcn_baselines.control.forecast import NO_FORECAST, Forecast, new_forecast, update_forecast
-from wpcn_gym.physics.harvester import TABLE
+from wpcn_gym.network.prices import update_routes
+from wpcn_gym.physics.harvester import LINEAR
 from wpcn_gym.physics.rates import drawn_w, link_rate_bps, rate_bps
 from wpcn_gym.physics.types import Array, Control, Network, Radio, State
 from wpcn_gym.runtime.compiled import inlined, kernel
 
 READY, ASKING, ANSWERED = range(3)
+PRICE_FLOOR = 1e-3  # a joule is never cheaper than this share of its base price
 
 
 class Offers(NamedTuple):
@@ -61,7 +63,7 @@ def new_plan(
     forecast: Forecast | None = None,
     focus: bool | None = None,
 ) -> Plan:
-    """A plan with all prices at zero. By default it focuses its beams for a table harvester."""
+    """A plan with all prices at zero. By default it focuses its beams for a curved harvester."""
     nodes, links, streams = net.radio.nodes, len(net.radio.tx), len(net.traffic.sink)
     kinds = [np.int64 if name == "stream" else float for name in Offers._fields]
     return Plan(
@@ -76,7 +78,7 @@ def new_plan(
         choice=np.zeros(links + 1, np.int64),
         reached=np.zeros(links + 1),
         forecast=forecast or new_forecast(net),
-        focus=new_focus(nodes, net.charger.harvester.kind == TABLE if focus is None else focus),
+        focus=new_focus(nodes, net.charger.harvester.kind != LINEAR if focus is None else focus),
         eagerness=np.ones(links),
     )
 
@@ -85,6 +87,16 @@ def new_plan(
 def planned_gain(state: State, plan: Plan) -> Array:
     """The gains [G] that this slot's offers were made for."""
     return plan.forecast.gain if plan.forecast.active else state.data_gain
+
+
+@kernel
+def route_downhill(net: Network, hop_price: Array, next_link: Array, plan: Plan) -> None:
+    """Price each bit by its cheapest route at these hops [L, S], and let it move only downhill."""
+    radio, price = net.radio, plan.bit_price
+    update_routes(radio, net.traffic.sink, hop_price, price, next_link)
+    for link in range(len(radio.tx)):
+        for s in range(price.shape[1]):
+            plan.usable[link, s] = price[radio.rx[link], s] < price[radio.tx[link], s] < np.inf
 
 
 @kernel

@@ -1,59 +1,31 @@
 """What every analytic policy shares: `predict`, and compiled rollouts of the same code."""
 
-import functools
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from wpcn_baselines.control.forecast import fitted_law, new_forecast
-from wpcn_baselines.control.loop import Loop, Port, Tally
-from wpcn_baselines.control.plan import ANSWERED, new_plan
-from wpcn_baselines.control.rollouts import LEDGER_SLOTS, Rollout, Rollouts
-from wpcn_baselines.control.scheduler_choice import ScheduleProblem, Scheduler, choose_scheduler
-from wpcn_baselines.policies.protocol import Policy, Start
+from wpcn_baselines.control.host import new_loop, run_loop
+from wpcn_baselines.control.loop import Loop
+from wpcn_baselines.control.plan import new_plan
+from wpcn_baselines.control.rollouts import Rollout, Rollouts
+from wpcn_baselines.control.scheduler_choice import Scheduler, choose_scheduler
+from wpcn_baselines.policies.per_site import PerSite
+from wpcn_baselines.policies.protocol import Start
+from wpcn_baselines.policies.released import ReleasedNames
 from wpcn_gym import Scenario
-from wpcn_gym.network.buffers import (
-    new_control,
-    new_outcome,
-    new_state,
-    new_workspace,
-)
 from wpcn_gym.network.build import build_network
-from wpcn_gym.network.prices import BasePrices, base_prices
+from wpcn_gym.network.prices import base_prices
 from wpcn_gym.network.sites import first_world, site_map, site_world
-from wpcn_gym.physics.types import (
-    NODE_FLOWS,
-    STREAM_FLOWS,
-    TOTALS,
-    Array,
-    Network,
-)
+from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.runtime.compiled import Bundle
 from wpcn_gym.spaces.action import Actions
 from wpcn_gym.spaces.maps import read_map
 from wpcn_gym.spaces.observation import Observations
 
-_RELEASED_NAMES = {"own": "new_memory", "drive": "play", "new_lane": "new_loop"}
 
-
-def _remembering(constructor: Any) -> Any:
-    """Have a constructor keep its settings, so that `on_map` can call it again."""
-    parameters = list(inspect.signature(constructor).parameters.values())[1:]
-    names = [each.name for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD]
-
-    @functools.wraps(constructor)
-    def construct(self: Any, /, *arguments: Any, **keys: Any) -> None:
-        named = dict(zip(names, arguments, strict=False)) if len(arguments) <= len(names) else {}
-        rest = {key: value for key, value in (named | keys).items() if key not in names[:1]}
-        vars(self).setdefault("_settings", (() if named else arguments[1:], rest))
-        constructor(self, *arguments, **keys)
-
-    return construct
-
-
-class Baseline(Policy):
+class Baseline(PerSite, ReleasedNames):
     """An analytic policy. A subclass gives its `play` function and its `new_memory`.
 
     `source` is an env or anything that `load_scenario` takes. `scheduler` is "auto", "exact",
@@ -65,12 +37,8 @@ class Baseline(Policy):
     play: Callable[[Any, int], int]
     drive: Callable[[Any, int], int]
     limited = True  # whether link utilities count only the bits and joules really held
-    focused: bool | None = None  # whether its beams follow the harvester's curve; see `new_plan`
+    focused: bool | None = None  # whether its beams are; by default for any curved harvester
 
-    told_statistics = True  # False on a site, of which it has only the map
-    _settings: tuple[tuple[Any, ...], dict[str, Any]]  # what followed `source` in its making
-
-    @_remembering
     def __init__(self, source: Any, scheduler: str | Scheduler = "auto") -> None:
         super().__init__(source)
         self.net = build_network(self.scenario)
@@ -86,20 +54,6 @@ class Baseline(Policy):
         self.usable = ((self.base_prices.next_link >= 0) | at_sink)[self.net.radio.rx]
         self._loops: list[Bundle[Loop]] = []
         self._sites: dict[int, tuple[bytes, Baseline]] = {}  # by row: a map, and its policy
-
-    def __init_subclass__(cls) -> None:
-        """A subclass may define a method by either of its names, and gets both."""
-        if "__init__" in vars(cls):
-            cls.__init__ = _remembering(cls.__init__)  # type: ignore[method-assign]
-        for pair in _RELEASED_NAMES.items():
-            for given, other in (pair, pair[::-1]):
-                if given in vars(cls) and other not in vars(cls):
-                    setattr(cls, other, vars(cls)[given])
-
-    @property
-    def rough(self) -> BasePrices:
-        """The released name of `base_prices`."""
-        return self.base_prices
 
     def new_memory(self) -> Any:
         """A named tuple of this controller's settings, with fresh memory."""
@@ -146,45 +100,19 @@ class Baseline(Policy):
         return Rollouts([self.rollout(seed, start) for seed, start in pairs])
 
     def on_map(self, told: Scenario) -> Self:
-        """This policy, at its settings, for one site of which it knows the map `told`."""
-        arguments, keys = self._settings
-        policy = object.__new__(type(self))
-        policy.told_statistics = False
-        type(self).__init__(policy, told, *arguments, **keys)
+        policy = super().on_map(told)
         policy.observations, policy.actions = self.observations, self.actions
         return policy
 
     def new_loop(self, site: Network | None = None) -> Bundle[Loop]:
         """An empty network under this controller: its own, or a `site` with the same map."""
-        net, memory = site or self.net, self.new_memory()
-        forecast = new_forecast(self.net, fitted_law(self.scenario))
-        stream_bits = np.zeros((LEDGER_SLOTS, len(STREAM_FLOWS), len(net.traffic.sink)))
-        for_ledger = stream_bits, np.zeros((len(NODE_FLOWS), net.radio.nodes)), np.full(1, -1)
-        sizes = self.observations.fields.size, self.actions.fields.size
-        return Bundle(
-            Loop(
-                net=net,
-                state=new_state(net),
-                memory=memory,
-                plan=new_plan(net, self._code, self.limited, self.usable, forecast, self.focused),
-                control=new_control(net),
-                outcome=new_outcome(net),
-                work=new_workspace(net),
-                tally=Tally(np.zeros(len(TOTALS)), np.zeros(self.usable.shape), *for_ledger),
-                port=Port(self.observations.scales, *(np.zeros(n, np.float32) for n in sizes)),
-            ),
-            type(memory),
-        )
+        net, forecast = site or self.net, new_forecast(self.net, fitted_law(self.scenario))
+        plan = new_plan(net, self._code, self.limited, self.usable, forecast, self.focused)
+        return new_loop(net, self.new_memory(), plan, self.observations, self.actions)
 
     def run(self, bundle: Bundle[Loop], slots: int) -> None:
-        """Call `play`, and answer the scheduling problems that it hands back."""
-        loop, left = bundle.contents, max(slots, 1)
-        while left := left - self.play(bundle.handle, left if slots else 0):
-            forecast = loop.plan.forecast
-            gain = forecast.gain if forecast.active else loop.state.data_gain
-            problem = ScheduleProblem(loop.net.radio, gain, loop.plan.offers)
-            loop.control.link_power_w[:] = problem.checked(self._ask(problem))
-            loop.plan.status[0] = ANSWERED
+        """Play `slots` slots in that loop; with 0, answer the observation in its port instead."""
+        run_loop(bundle, self.play, slots, self._ask)
 
     def _at_site(self, row: int, observation: Array) -> "Baseline":
         """The policy for the map in that observation. A new map gets a new loop."""
@@ -195,5 +123,3 @@ class Baseline(Policy):
             self._sites[row] = seen, (policy := self.on_map(told))
             self._loops[row] = policy.new_loop(site_world(self.scenario, told, told).net)
         return self._sites[row][1]
-
-    own, new_lane = new_memory, new_loop

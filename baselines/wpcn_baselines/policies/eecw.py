@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpcn_baselines.bound.samples import draw_samples
+from wpcn_baselines.bound.solve import sample_count
 from wpcn_baselines.control.charging import choose_beams
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY, Plan, planned_gain, total_utility
+from wpcn_baselines.control.rollouts import Rollout
 from wpcn_baselines.control.scheduler_choice import Scheduler
-from wpcn_baselines.policies.baseline import Baseline, Rollout
+from wpcn_baselines.policies.baseline import Baseline
 from wpcn_baselines.policies.protocol import Effort, Settings, Start
 from wpcn_baselines.theory.attraction import attraction_point
 from wpcn_gym import Scenario
@@ -88,7 +90,7 @@ class EECW(Baseline):
         net, supplies = build_world(scenario)
         floor, constants = v_floor(net), lyapunov_constants(net)
         # Under deep fading a slot's best beam gains far more than the mean channel's.
-        drawn = draw_samples(net, 256, 0, False, supplies)
+        drawn = draw_samples(net, min(sample_count(scenario), 256), 0, False, supplies)
         gain = drawn.harvest_gain
         channel = drawn.channel.reshape(-1, *gain.shape, net.antennas) * np.sqrt(gain)[..., None]
         top = np.quantile(np.linalg.norm(channel, 2, axis=(2, 3)).max(axis=1) ** 2, 0.99)

@@ -4,7 +4,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wpcn_baselines.bound import optimal_prices
 from wpcn_baselines.control.forecast import new_forecast
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY
@@ -18,30 +17,23 @@ from wpcn_baselines.prediction.link_statistics import (
     seconds_per_bit,
     told_record,
 )
-from wpcn_baselines.prediction.outlook import (
-    SETTINGS,
-    Dials,
-    Facts,
-    Links,
-    Outlook,
-    act,
-    set_prices,
-    watch,
-)
+from wpcn_baselines.prediction.memory import SETTINGS, Factors, Facts, Links, Memory, new_tolls
+from wpcn_baselines.prediction.steps import act, set_prices, watch
+from wpcn_baselines.prediction.tolls import charge_tolls
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import check_number
 
 UNTOLD_PRICE = 0.3  # of a joule at the reserve, over its base price, with no bound to ask
+LONG_WAIT = 1.0  # before a toll rises, as in `Tolls`. Less would tax an ordinary burst of traffic.
 
 
 class Predictive(Baseline):
     """Prices each link by the wait for a good fade and by the fade that it is in now.
 
-    It plans for the gain that it predicts, backs a fixed rate off for the error, counts circuits
-    and leakage, and focuses its beam for a curved harvester. At a new site it starts with no
-    statistics and gathers them as it runs.
+    It plans for the gain that it predicts, backs a fixed rate off for the error, and counts
+    circuits and leakage. At a new site it starts with no statistics and gathers them as it runs.
 
     Args:
         backlog_weight: Joules per queued bit per slot: the trade-off that it aims for.
@@ -54,6 +46,7 @@ class Predictive(Baseline):
         battery_slots: As for `Priced`.
         reserve: As for `Priced`.
         caution: More of it backs a fixed rate further off.
+        tolls: Whether a node's links grow dearer while its queue will not clear.
     """
 
     knob = "backlog_weight"
@@ -70,6 +63,7 @@ class Predictive(Baseline):
     }
     effort = Effort(trials=20, trial_slots=60_000)
     needs = "channel and arrival statistics, which it learns at a new site"
+    tolls = False  # of one that was pickled without the setting
 
     def __init__(
         self,
@@ -85,57 +79,39 @@ class Predictive(Baseline):
         battery_slots: float | None = None,
         reserve: float | None = None,
         caution: float | None = None,
+        tolls: bool = True,
         scheduler: str | Scheduler = "auto",
     ) -> None:
+        given = dict(locals())
         super().__init__(source, scheduler)
-        given = (
-            patience,
-            foresight,
-            detour_slots,
-            smoothing_slots,
-            rent,
-            queue_slope,
-            battery_slots,
-            reserve,
-            caution,
-        )
         on_sites = self.scenario.network_generator is not None or not self.told_statistics
         usual = usual_settings(self.scenario, not on_sites)
-        self.settings = {
-            name: check_number(name, usual[name] if value is None else value, 1e-9, 1e12)
-            for name, value in zip(SETTINGS, given, strict=True)
-        }
-        self.focused = self.scenario.harvester != "linear"
+        chosen = usual | {name: given[name] for name in SETTINGS if given[name] is not None}
+        self.settings = {name: check_number(name, chosen[name], 1e-9, 1e12) for name in SETTINGS}
+        self.tolls = bool(tolls)
         self._nominal: Array = np.full(self.net.radio.nodes, UNTOLD_PRICE)
         self._needed: Array = np.ones(self.net.radio.nodes)
         if self.told_statistics:
             reference = Priced(self.scenario)
             self._nominal = reference.joule_price / self.base_prices.joule
             if self.scenario.sleep_w or self.scenario.battery_leak_per_s:
-                used = optimal_prices(self.scenario).flows_bps.sum(axis=1) > 0.05 * min(
-                    self.scenario.rates_bps
-                )
+                used = reference.flows_bps.sum(axis=1) > 0.05 * min(self.scenario.rates_bps)
                 ends = np.append(self.net.radio.tx[used], self.net.radio.rx[used])
                 self._needed = 1.0 * np.isin(np.arange(self.net.radio.nodes), ends)
             if backlog_weight is None:  # Every site then gets the same.
-                self._settings[1]["backlog_weight"] = backlog_weight = (
-                    USUAL_URGENCY * reference.hop_price
-                )
+                backlog_weight = USUAL_URGENCY * reference.hop_price
+                self._settings[1]["backlog_weight"] = backlog_weight
         self.backlog_weight = check_number("backlog_weight", backlog_weight, 1e-30, 1e12)
 
     @classmethod
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:
         """Only the settings that matter on this scenario, so that tuning wastes no trial."""
-        lasting = told_record(scenario)
-        idle = {
-            "caution": scenario.link_coding != "fixed",
-            **dict.fromkeys(
-                ("foresight", "detour_slots", "smoothing_slots"), not _has_memory(lasting)
-            ),
-        }
+        seen, idle = told_record(scenario), [] if scenario.link_coding == "fixed" else ["caution"]
+        if max(persistence(seen, link) for link in range(len(seen.last))) <= 0.1:
+            idle += ["foresight", "detour_slots", "smoothing_slots"]
         usual = usual_settings(scenario, scenario.network_generator is None)
         weight = float(f"{urgency * Priced(scenario).hop_price:.6g}")
-        return {"backlog_weight": weight} | {key: usual[key] for key in usual if not idle.get(key)}
+        return {"backlog_weight": weight} | {key: usual[key] for key in usual if key not in idle}
 
     def start(self) -> dict[str, Array]:
         """Batteries at their reserve, where they are needed."""
@@ -160,21 +136,20 @@ class Predictive(Baseline):
             line_of_sight=fading.line_of_sight,
             stray=float(np.mean((1 - kept**2) * fading.known**2 + fading.hidden**2)),
         )
-        return Outlook(
+        return Memory(
             settings=np.array(list(self.settings.values())),
             facts=facts,
             seen=nothing_seen(links),
             told_seen=told_record(self.scenario) if self.told_statistics else nothing_seen(links),
             links=Links(*np.zeros((len(Links._fields), links))),
-            dials=Dials(
-                np.ones(links), np.ones(links), np.ones(nodes), np.ones(nodes), np.ones(nodes)
-            ),
-            age=np.array([0.0, 0.0, prices.slot_bits]),
+            factors=Factors(*np.ones((2, links)), *np.ones((3, nodes))),
+            running=np.array([0.0, 0.0, prices.slot_bits]),
             energy_gain=np.ones(nodes),
             fullness=np.zeros(nodes),
             beam_price=np.zeros(nodes),
             hop_price=np.zeros(self.usable.shape),
             next_link=np.full(prices.next_link.shape, -1),
+            tolls=new_tolls(net, self.tolls, LONG_WAIT),
         )
 
     @staticmethod
@@ -199,13 +174,11 @@ def usual_settings(scenario: Scenario, told: bool) -> dict[str, float]:
     }
 
 
-def _has_memory(seen: Any) -> bool:
-    return max(persistence(seen, link) for link in range(len(seen.last))) > 0.1
-
-
 @kernel
 def _decide(loop: Loop) -> bool:
     if loop.plan.status[0] == READY:
         watch(loop.net, loop.state, loop.memory, loop.plan, loop.control)
+        loop.memory.factors.route[:] = 1.0
+        charge_tolls(loop.net, loop.state, loop.memory, loop.memory.tolls)
         set_prices(loop.net, loop.state, loop.memory, loop.plan)
     return act(loop, loop.memory)

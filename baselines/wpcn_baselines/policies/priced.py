@@ -1,6 +1,7 @@
 """`priced`: act on the bound's prices, with feedback from queues and batteries."""
 
 import math
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -9,23 +10,23 @@ from wpcn_baselines.bound import optimal_prices
 from wpcn_baselines.bound.prices import joules_at_fade
 from wpcn_baselines.control.charging import act_on_prices
 from wpcn_baselines.control.loop import Loop, play
-from wpcn_baselines.control.plan import Plan
+from wpcn_baselines.control.plan import PRICE_FLOOR, route_downhill
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.baseline import Baseline
 from wpcn_baselines.policies.protocol import Effort, Settings, Tunable
 from wpcn_gym import Scenario
-from wpcn_gym.network.prices import cheapest_routes, update_routes
+from wpcn_gym.network.prices import cheapest_routes
 from wpcn_gym.network.sites import ONE_NETWORK
-from wpcn_gym.physics.types import Array, Network
+from wpcn_gym.physics.harvester import TABLE
+from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import check_number
 from wpcn_gym.scenario.caching import scenario_cache
 
-FLOOR = 1e-3  # a joule is never cheaper than this share of its base price
 GOOD_FADE = 2.75  # standard deviations: one slot in 300
 
 
-class Tariff(NamedTuple):
+class PriceRule(NamedTuple):
     """How prices, in E-AP joules, follow the queues and batteries."""
 
     margin: Array  # [N, S] what a bit pays to leave, on top of a good fade's cost
@@ -68,6 +69,7 @@ class Priced(Baseline):
     }
     effort = Effort(trials=14, trial_slots=80_000)
     needs = "channel and arrival statistics"
+    focus = True  # for any curved harvester, rather than only for a table
 
     def __init__(
         self,
@@ -95,13 +97,17 @@ class Priced(Baseline):
         self.flows_bps = optimal_prices(self.scenario).flows_bps
         nominal = _nominal_joule_price(self.scenario) if joule_price is None else joule_price
         self.joule_price = np.full(prices.joule.shape, nominal, float)
-        floored = np.maximum(self.joule_price, FLOOR * prices.joule)
+        floored = np.maximum(self.joule_price, PRICE_FLOOR * prices.joule)
         self.link_j_per_bit, self.listen_j_per_bit = joules_at_fade(net, GOOD_FADE)
         self.link_price = self._link_prices(floored)
         self.hop_price = float(np.average(self.link_price, weights=self.flows_bps.sum(1) + 1e-30))
         streams = np.arange(len(net.traffic.source))
         self.bit_price = self.route_prices(floored, np.zeros(prices.bit.shape))
         self.delivery_price = float(self.bit_price[net.traffic.source, streams].mean())
+
+    @cached_property
+    def focused(self) -> bool | None:  # type: ignore[override]
+        return None if self.focus else self.net.charger.harvester.kind == TABLE
 
     @classmethod
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:
@@ -132,14 +138,14 @@ class Priced(Baseline):
         """Batteries at the level where their feedback is nil."""
         return {"batteries_j": self.reserve * self.battery_scale_j}
 
-    def new_memory(self) -> Tariff:
+    def new_memory(self) -> PriceRule:
         prices = self.base_prices
-        return Tariff(
+        return PriceRule(
             margin=np.full(prices.bit.shape, self.margin * self.hop_price),
             bit_slope=np.full(prices.bit.shape, self.hop_price / self.queue_bits),
             joule=self.joule_price + self.reserve * prices.joule,
             joule_slope=prices.joule / self.battery_scale_j,
-            joule_floor=FLOOR * prices.joule,
+            joule_floor=PRICE_FLOOR * prices.joule,
             link_j_per_bit=self.link_j_per_bit,
             hop_price=np.zeros(self.usable.shape),
             next_link=prices.next_link.copy(),
@@ -160,13 +166,18 @@ def usual_battery_slots(scenario: Scenario) -> float:
 
 @scenario_cache(64)
 def _nominal_joule_price(scenario: Scenario) -> Array:
-    """The bound's prices, which are too low for a curved harvester: there, where a run settles."""
+    """The bound's prices, which are too low for a curved harvester: there, where a run settles.
+
+    They define a typical hop, and so an urgency. The run's beam is therefore part of that
+    definition: it is focused only for a table.
+    """
     price = optimal_prices(scenario).joule
     if scenario.harvester == "linear":
         return price
     slots, own = min(usual_battery_slots(scenario), 300), scenario.replace(**ONE_NETWORK)
-    run = Priced(own, margin=0.1, battery_slots=slots, reserve=5, joule_price=price).rollout(2**42)
-    seen = []
+    policy = Priced(own, margin=0.1, battery_slots=slots, reserve=5, joule_price=price)
+    policy.focus = False
+    run, seen = policy.rollout(2**42), []
     for _ in range(200):
         run.advance(300)
         seen.append(run.loop.plan.joule_price.copy())
@@ -175,29 +186,20 @@ def _nominal_joule_price(scenario: Scenario) -> Array:
 
 @kernel
 def _decide(loop: Loop) -> bool:
-    state, tariff, plan = loop.state, loop.memory, loop.plan
+    state, rule, plan = loop.state, loop.memory, loop.plan
     for n in range(len(state.batteries_j)):
-        price = max(tariff.joule[n] - tariff.joule_slope[n] * state.batteries_j[n], 0.0)
-        plan.joule_price[n] = max(price, tariff.joule_floor[n])
-        loop.control.charge_limit_j[n] = price / tariff.joule_slope[n]
-    _price_bits(loop.net, state.queues_bits, tariff, plan)
+        price = max(rule.joule[n] - rule.joule_slope[n] * state.batteries_j[n], 0.0)
+        plan.joule_price[n] = max(price, rule.joule_floor[n])
+        loop.control.charge_limit_j[n] = price / rule.joule_slope[n]
+    radio, streams = loop.net.radio, plan.bit_price.shape[1]
+    for link in range(len(radio.tx)):
+        cost = plan.joule_price[radio.tx[link]] * rule.link_j_per_bit[link]
+        if len(rule.listen_j_per_bit):
+            cost += plan.joule_price[radio.rx[link]] * rule.listen_j_per_bit[link]
+        for s in range(streams):
+            rule.hop_price[link, s] = cost + rule.margin[radio.tx[link], s]
+    route_downhill(loop.net, rule.hop_price, rule.next_link, plan)
+    for n in range(radio.nodes):
+        for s in range(streams):
+            plan.bit_price[n, s] += rule.bit_slope[n, s] * state.queues_bits[n, s]
     return act_on_prices(loop.net, state, plan, 1.0, loop.control, loop.work)
-
-
-@kernel
-def _price_bits(net: Network, queues_bits: Array, tariff: Tariff, plan: Plan) -> None:
-    radio, price = net.radio, plan.bit_price
-    nodes, streams = price.shape
-    for link in range(len(radio.tx)):
-        cost = plan.joule_price[radio.tx[link]] * tariff.link_j_per_bit[link]
-        if len(tariff.listen_j_per_bit):
-            cost += plan.joule_price[radio.rx[link]] * tariff.listen_j_per_bit[link]
-        for s in range(streams):
-            tariff.hop_price[link, s] = cost + tariff.margin[radio.tx[link], s]
-    update_routes(radio, net.traffic.sink, tariff.hop_price, price, tariff.next_link)
-    for link in range(len(radio.tx)):
-        for s in range(streams):
-            plan.usable[link, s] = price[radio.rx[link], s] < price[radio.tx[link], s] < np.inf
-    for n in range(nodes):
-        for s in range(streams):
-            price[n, s] += tariff.bit_slope[n, s] * queues_bits[n, s]

@@ -5,12 +5,12 @@ from typing import Any
 
 from wpcn_baselines.policies.backpressure import Backpressure
 from wpcn_baselines.policies.eecw import EECW
-from wpcn_baselines.policies.floors import Idle, Random
 from wpcn_baselines.policies.harvest_then_transmit import HarvestThenTransmit
 from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
 from wpcn_baselines.policies.predictive import Predictive
 from wpcn_baselines.policies.priced import Priced
 from wpcn_baselines.policies.protocol import Policy
+from wpcn_baselines.policies.trivial import Idle, Random
 from wpcn_gym.runtime.errors import unknown
 
 BASELINES: dict[str, type[Policy]] = {

@@ -1,11 +1,9 @@
 """What a controller has seen of each link, and what waiting for that link is worth.
 
 A link's seen gain is counted in a histogram. Its fades are taken to last `coherence` slots, and so
-a bit that pays w a slot should wait until the hop costs less than the v that solves
+a bit should wait until the hop costs less than the whole cost of crossing, the wait included:
 
-    w·coherence = E max(v - hop, 0)
-
-That v is also the whole cost of crossing the link, the wait included.
+    backlog_weight·coherence = E max(crossing - hop, 0)
 """
 
 import math
@@ -103,7 +101,7 @@ def persistence(seen: Seen, link: int) -> float:
 
 @kernel
 def worth_waiting_s(seen: Seen, link: int, seconds: Array, waiting_s: float) -> float:
-    """v, in seconds on air, if w·coherence is `waiting_s`. `seconds` is the link's [BINS]."""
+    """The cost of crossing, if one fade's wait costs `waiting_s`. All are in seconds on air."""
     paid, leaving = waiting_s * seen.slots[0], 0.0
     for place in range(seen.top[link], -1, -1):
         if seconds[place] * leaving >= paid:

@@ -1,4 +1,4 @@
-"""`random` and `idle`: the floors that any policy should beat."""
+"""`random` and `idle`: which any policy should beat."""
 
 from typing import Any
 
