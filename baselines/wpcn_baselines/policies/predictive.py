@@ -21,6 +21,7 @@ from wpcn_baselines.prediction.memory import SETTINGS, Factors, Facts, Links, Me
 from wpcn_baselines.prediction.steps import act, set_prices, watch
 from wpcn_baselines.prediction.tolls import charge_tolls
 from wpcn_gym import Scenario
+from wpcn_gym.network.fading import seen_energy_correlation
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import check_number
@@ -122,8 +123,7 @@ class Predictive(Baseline):
     def new_memory(self) -> Any:
         net, prices, fading = self.net, self.base_prices, self.net.energy_fading
         nodes, links = net.radio.nodes, len(net.radio.tx)
-        stale = self.told_statistics and fading.delay_slots and not fading.supplied
-        kept = fading.correlation**fading.delay_slots if stale else 1.0
+        kept = seen_energy_correlation(self.scenario, fading) if self.told_statistics else 1.0
         facts = Facts(
             self.backlog_weight,
             self.told_statistics,
