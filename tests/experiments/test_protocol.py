@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from wpcn_baselines import Predictive
+from wpcn_baselines import Effort, Predictive
 from wpcn_experiments.comparison.tuning import tuning_job
 from wpcn_experiments.suite import benchmark, protocol
 from wpcn_experiments.suite.benchmark import Benchmark, Entrant, baselines
@@ -18,8 +18,12 @@ from wpcn_experiments.suite.stress import stress
 from wpcn_gym import Scenario
 
 POLICIES = """
-import numpy as np
 from wpcn_baselines import Effort, HarvestThenTransmit, Predictive
+from wpcn_gym import Objective
+
+class ThreeWatts(Objective):
+    def cost(self, slots):
+        return (slots.power_w - 3) ** 2
 
 class Same(Predictive):
     effort = Effort(measuring=0.01, settling=9, trials=500, trial_slots=9)
@@ -160,3 +164,16 @@ def test_a_huge_battery_wins_no_duel(tmp_path):
     (preset,) = duel["presets"]
     assert contest(preset, "x").verdict == "not steady"
     assert all(row["cost_w"] > 0.99 * 1.9675 for row in preset["rows"])  # the frontier bound
+
+
+def test_tuning_follows_a_users_objective(home):
+    """It asks for 3 W, which is 75% of each slot at 4 W."""
+    job = tuning_job(
+        "harvest-then-transmit",
+        Scenario(),
+        [3e-3],
+        objective=f"{home / 'mine.py'}:ThreeWatts",
+        effort=Effort(trials=16, trial_slots=2000, settling=0),
+    )
+    (found,) = job.function(**job.arguments)["tuned"]
+    assert found["settings"]["energy_share"] == pytest.approx(0.75, abs=0.03)
