@@ -39,7 +39,8 @@ def gap(scenario: Scenario, tuned: dict[str, Any]) -> float:
     lengths: dict[str, Any] = {"slots": 200_000, "max_slots": 600_000, "precision": 0.003}
     for settings in (tuned, {"backlog_weight": weight}):
         options = lengths if scenario.network_generator is None else {}
-        row = evaluate(Predictive(scenario, **settings), seed=SEED, **options).to_dict()
+        policy = Predictive(scenario, **settings, tolls=False)  # as in the stored duel
+        row = evaluate(policy, seed=SEED, **options).to_dict()
         costs_w += [cost_w(row, scenario, weight, drop_price(scenario))] * row["steady"]
     least_w = solve_frontier(scenario, weight).min_cost_w
     assert least_w is not None

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from wpcn_baselines import Predictive
-from wpcn_baselines.prediction.outlook import set_prices, watch
+from wpcn_baselines.prediction.steps import set_prices, watch
 from wpcn_experiments.reports.tables import to_markdown
 from wpcn_experiments.suite.duel_results import read_duel
 from wpcn_gym.network.build import build_world
@@ -28,15 +28,15 @@ CAPS = 1.0, 1.2, 2.0  # on a hop's cost as a feature, over its usual crossing
 
 @numba.njit
 def _priced(loop: Any, gains: Array, hops: Array, values: Array) -> None:
-    outlook = loop.memory
+    memory = loop.memory
     for slot in range(len(gains)):
         loop.state.data_gain[:] = gains[slot]
-        watch(loop.net, loop.state, outlook, loop.plan, loop.control)
-        set_prices(loop.net, loop.state, outlook, loop.plan)
+        watch(loop.net, loop.state, memory, loop.plan, loop.control)
+        set_prices(loop.net, loop.state, memory, loop.plan)
         values[slot] = np.minimum(loop.plan.bit_price, 1.0)
         for link in range(hops.shape[1]):
-            seconds = outlook.facts.seconds[link, int(outlook.seen.bin[link])]
-            hops[slot, link] = seconds * outlook.links.second_price[link]
+            seconds = memory.facts.seconds[link, int(memory.seen.bin[link])]
+            hops[slot, link] = seconds * memory.links.second_price[link]
 
 
 @numba.njit
@@ -108,7 +108,7 @@ def main() -> None:
     tuned = {preset["name"]: preset["settings"]["predictive"] for preset in read_duel()["presets"]}
     lines = []
     for name in PRESETS:
-        rule, learned, foreseen = costs_w(Predictive(name, **tuned[name]))
+        rule, learned, foreseen = costs_w(Predictive(name, **tuned[name], tolls=False))
         saved = {"learned values": learned, "foresight": foreseen}
         lines.append({"preset": name} | {k: f"{1 - v / rule:+.1%}" for k, v in saved.items()})
     print(to_markdown(lines))

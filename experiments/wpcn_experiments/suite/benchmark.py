@@ -108,14 +108,11 @@ class Benchmark(NamedTuple):
         rows = []
         for i, (entrant, urgency, k) in enumerate(places):
             if i in done and entrant.label not in failed:
-                tried = done.get((entrant.label, urgency))
-                keys = {"policy": entrant.label, "role": entrant.role}
-                keys |= {"validation_cost_w": tried and tried.value and tried.value["cost_w"]}
-                keys |= (
-                    {"training_seed" if entrant.training else "tuning_seed": k}
-                    if i in first
-                    else {}
-                )
+                tried = getattr(done.get((entrant.label, urgency)), "value", None)
+                keys: dict[str, Any] = {"policy": entrant.label, "role": entrant.role}
+                keys["validation_cost_w"] = tried and tried["cost_w"]
+                if i in first:
+                    keys["training_seed" if entrant.training else "tuning_seed"] = k
                 rows.append((keys, done[i]))
         others = [*prepared.values(), *done.values()]
         result = gather(name, scenario, FIRST_EVALUATION_SEED, bound, rows, others)

@@ -57,8 +57,8 @@ def run_duel(
     slots = None if slots is None else check_count("slots", slots, 20)
     protocol = Protocol(check_count("seeds", seeds, 2, 100), slots, budget)
     benchmark = Benchmark(folder, protocol, keep, workers, overwrite, resume)
-    duel = benchmark.run(lineups) | {"steps": steps}
+    duel = benchmark.run(lineups)
     for preset in duel["presets"]:
         for failure in preset["failures"]:
             raise InputError(f"{failure['label']} failed on {preset['name']}: {failure['error']}")
-    return benchmark.save(FILE, duel)
+    return benchmark.save(FILE, duel | {"steps": steps})

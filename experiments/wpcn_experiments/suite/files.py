@@ -27,7 +27,7 @@ _RUN = {"policy": str, "seed": int, "steady": bool, "verdict": (str, "")}
 _ROW = _RUN | dict.fromkeys(("cost_w", "power_w", "backlog_bits"), float)
 _ROW |= {"delivered_fraction": float | None, "validation_cost_w": (float | None, None)}
 _MEAN = {"policy": str, "interquartile_mean": float, "interquartile_mean_ci": (_PAIR, None)}
-_MADE = {"versions": (dict[str, str], {}), "protocol": (_holds(version=int | None), None)}
+_MADE: Any = {"versions": (dict[str, str], {}), "protocol": (_holds(version=int | None), None)}
 _DUEL = _holds(
     **_MADE, presets=_several(1, name=str, min_cost_w=PositiveFloat | None, rows=_several(**_ROW))
 )

@@ -41,7 +41,7 @@ def preset_table(report: Report) -> list[dict[str, str]]:
 def ranking_table(report: Report) -> list[dict[str, str]]:
     """The interquartile means, best first. The scored policy is marked."""
     rows = []
-    own = report | {"policy": f"{report['policy']} (scored)"}
+    own: Report = report | {"policy": f"{report['policy']} (scored)"}
     for row in sorted([*report["baselines"], own], key=lambda row: -row["interquartile_mean"]):
         text = f"{row['interquartile_mean']:.3f}"
         if interval := row.get("interquartile_mean_ci"):
