@@ -9,25 +9,25 @@ from wpcn_baselines import Predictive
 from wpcn_baselines.policies.protocol import USUAL_URGENCY
 from wpcn_experiments import evaluate
 from wpcn_experiments.comparison.tuning import tune
-from wpcn_experiments.evaluation.scoring import cost_w, drop_price
 from wpcn_experiments.reports.tables import to_markdown
-from wpcn_experiments.suite.presets import FIRST_SEED
+from wpcn_experiments.suite.protocol import FIRST_EVALUATION_SEED
 from wpcn_gym import load_scenario
 
-SEEDS, SLOTS, TRIALS, TRIAL_SLOTS = 3, 100_000, 30, 30_000
+SEEDS = range(FIRST_EVALUATION_SEED, FIRST_EVALUATION_SEED + 3)
+WARMUP, SLOTS, TRIALS, TRIAL_SLOTS = 40_000, 60_000, 20, 30_000
 COLUMNS = {
     "power_w": ("power (W)", ".3f"),
     "backlog_bits": ("backlog (bits)", ",.0f"),
     "delivered_fraction": ("delivered", ".1%"),
-    "cost_w": ("cost (W)", ".3f"),
+    "cost": ("cost (W)", ".3f"),
 }
 
 
 def main(file: str) -> None:
     """One line for each policy, with the means over paired seeds."""
     scenario = load_scenario(file)
-    search = tune("predictive", scenario.model_dump(), [USUAL_URGENCY], TRIAL_SLOTS, TRIALS)
-    tuned = search["tuned"][0]["settings"]
+    search = "predictive", scenario.model_dump(), [USUAL_URGENCY], TRIAL_SLOTS, TRIALS
+    tuned = tune(*search, effort={"settling": 0})["tuned"][0]["settings"]
     print("Tuned:", tuned, end="\n\n")
     policies = {
         "predictive, untuned": Predictive(scenario),
@@ -36,10 +36,9 @@ def main(file: str) -> None:
     }
     lines = []
     for name, policy in policies.items():
-        rows = [evaluate(policy, slots=SLOTS, seed=FIRST_SEED + i).to_dict() for i in range(SEEDS)]
-        for row in rows:
-            row["cost_w"] = cost_w(row, scenario, tuned["backlog_weight"], drop_price(scenario))
-        line = {"policy": name, "steady": f"{sum(row['steady'] for row in rows)}/{SEEDS}"}
+        lengths = {"warmup": WARMUP, "slots": SLOTS, "max_slots": SLOTS}
+        rows = [evaluate(policy, seed=s, objective="cost", **lengths).to_dict() for s in SEEDS]
+        line = {"policy": name, "steady": f"{sum(row['steady'] for row in rows)}/{len(rows)}"}
         for key, (title, style) in COLUMNS.items():
             line[title] = format(np.mean([row[key] for row in rows]), style)
         lines.append(line)

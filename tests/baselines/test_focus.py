@@ -2,27 +2,17 @@
 
 import numpy as np
 import pytest
+from harness import SMALL
 
-from wpcn_baselines import Priced, make_baseline
-from wpcn_gym import Scenario
+from wpcn_baselines import BASELINES, Baseline, Priced, make_baseline
 
 
-@pytest.mark.parametrize("name", ["priced", "predictive", "placeholder", "placeholder-online"])
-def test_two_nodes_that_one_beam_cannot_wake_together_are_served_in_turn(name):
-    """A beam of its own gives each 1.5 times the threshold, and their channels are orthogonal."""
-    scenario = Scenario(
-        nodes=((1.26, 10), (-1.26, 10), (0, 12)),
-        links=((1, 3), (2, 3)),
-        streams=((1, 3), (2, 3)),
-        antennas=8,
-        energy_gains_db=(3 * (10 * np.log10(1.5 * 1e-5 / (8 * 4.0)),),),
-        harvester="piecewise",
-        piecewise_sensitivity_dbm=-20,
-        rician_k_db=np.inf,
-        arrival_rate_bps=20,
-    )
-    *_, arrived, delivered, _ = make_baseline(name, scenario).rollout(0, {}).advance(20_000)
-    assert delivered > 0.9 * arrived
+@pytest.mark.parametrize("name", [n for n, kind in BASELINES.items() if issubclass(kind, Baseline)])
+@pytest.mark.parametrize("harvester", ["linear", "piecewise"])
+def test_every_baseline_focuses_unless_the_harvester_is_linear(name, harvester):
+    scenario = SMALL.replace(harvester=harvester, path_loss_exponent=2.5)
+    plan = make_baseline(name, scenario).new_loop().contents.plan
+    assert plan.focus.on == (harvester != "linear")
 
 
 def test_priced_strands_no_bits_at_a_node_that_only_its_own_beam_can_charge():

@@ -6,6 +6,7 @@ from harness import shares_no_node
 from wpcn_baselines import BASELINES, Baseline, make_baseline, solve_bound
 from wpcn_experiments import evaluate
 from wpcn_experiments.comparison.lineup import entries_for
+from wpcn_gym import InputError, Scenario
 from wpcn_gym.layouts import random_geometric
 
 LARGE = random_geometric(80, seed=0, antennas=8, arrival_rate_bps=500)
@@ -34,3 +35,16 @@ def test_untuned_fixed_routes_get_a_range_of_energy_shares():
     entries = entries_for("harvest-then-transmit", LARGE, [], [])
     low, *_, high = (entry.settings["energy_share"] for entry in entries)
     assert 1.5 * low < high < 1
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_a_network_that_no_env_could_hold_is_refused_before_any_run(name):
+    """Its channels' past would take 1,004 × 2,000 × 16 × 256 × 8 bytes, or 61 GiB."""
+    huge = Scenario(
+        nodes=[(n % 50, n // 50 + 1) for n in range(2000)],
+        access_points=[(3 * a, 0) for a in range(16)],
+        antennas=256,
+        csi_delay_slots=1000,
+    )
+    with pytest.raises(InputError, match=r"too large.*csi_delay_slots"):
+        make_baseline(name, huge)
