@@ -1,4 +1,4 @@
-"""Wirelessly-powered communication networks for Gymnasium. Importing this registers `WPCN-v0`."""
+"""Wirelessly-powered communication networks for Gymnasium. Importing this registers the ids."""
 
 from gymnasium import register
 
@@ -33,12 +33,18 @@ __all__ = [
     "register_traffic",
 ]
 
-register(
-    "WPCN-v0",
-    entry_point="wpcn_gym.envs.single:WPCNEnv",
-    vector_entry_point="wpcn_gym.envs.vector:WPCNVectorEnv",
-    max_episode_steps=1000,
-)
+for _id, _keys in {
+    "WPCN-v0": {},
+    "WPCNCompact-v0": {"interface": "compact"},
+    "WPCNDiscrete-v0": {"interface": "discrete"},
+}.items():
+    register(
+        _id,
+        entry_point="wpcn_gym.envs.single:WPCNEnv",
+        vector_entry_point="wpcn_gym.envs.vector:WPCNVectorEnv",
+        max_episode_steps=1000,
+        kwargs=_keys,
+    )
 
 
 def __getattr__(name: str) -> object:

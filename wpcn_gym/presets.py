@@ -37,6 +37,8 @@ def _unknown_site() -> Scenario:
     )
 
 
+_TO_SINK = tuple((source, 6) for source in range(1, 6))
+
 PRESETS: dict[str, Callable[[], Scenario]] = {
     "paper": Scenario,
     "paper-low-loss": partial(
@@ -97,6 +99,15 @@ PRESETS: dict[str, Callable[[], Scenario]] = {
         arrival_rate_bps=1960,
     ),
     "unknown-site": _unknown_site,
+    # Five sources round the E-AP, which send straight to a sink beside it.
+    "star": partial(
+        Scenario,
+        nodes=((6.0, 1.0), (3.0, 6.0), (-1.0, 7.0), (-5.0, 3.0), (-2.0, -5.0), (0.0, -1.0)),
+        links=_TO_SINK,
+        streams=_TO_SINK,
+        rician_k_db=5,
+        arrival_rate_bps=1500,
+    ),
 }
 
 # The two benchmark suites: around the paper's setting, and the world as it is measured.

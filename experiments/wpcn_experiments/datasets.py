@@ -22,6 +22,9 @@ from wpcn_experiments.evaluation.playing import repeatable
 from wpcn_experiments.evaluation.user_envs import UserEnv, find_env, scenario_in
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_gym import InputError
+from wpcn_gym.interfaces.interface import Interface
+from wpcn_gym.interfaces.plain import Plain
+from wpcn_gym.interfaces.registry import INTERFACES, InterfaceLike, interface_type
 from wpcn_gym.runtime.errors import check_count, import_extra
 from wpcn_gym.runtime.files import plain_json
 
@@ -113,8 +116,10 @@ def _recorded_env(
     policy: Policy, given: UserEnv | None, slots: int, keys: dict[str, Any]
 ) -> tuple[UserEnv, EnvSpec | None]:
     """The env to record in, and the spec from which Minari can make it again."""
-    own = {"observation": policy.observation, "reward": "priced", "backlog_weight": None}
-    name, wrapped = "WPCN-v0", given is not None and given.altered
+    kind = interface_type(policy.interface or Plain)
+    own: dict[str, Any] = {"observation": policy.observation} if kind is Plain else {}
+    own |= {"interface": _named(kind), "reward": kind.reward, "backlog_weight": None}
+    name, wrapped = kind.env_id or "WPCN-v0", given is not None and given.altered
     if given is not None and wrapped and not given.single:
         raise InputError("a dataset is recorded in a single env; pass one copy of this vector env")
     if wrapped and keys:
@@ -138,7 +143,9 @@ def _recorded_env(
 def _arguments(core: Any) -> dict[str, Any]:
     """Those with which a simulator was made, but for its scenario."""
     simulator = core._simulator
-    keys = dict(zip(("reward", "backlog_weight", "drop_weight"), simulator._reward, strict=True))
+    names = "reward", "backlog_weight", "drop_weight", "reserve_factor"
+    keys = dict(zip(names, simulator._reward, strict=False))
+    keys["interface"] = _named(type(core.interface))
     keys |= {"observation": core.observations.mode, "details": core._details}
     if simulator.reward_function:
         keys["reward"] = simulator.reward_function
@@ -146,6 +153,10 @@ def _arguments(core: Any) -> dict[str, Any]:
         named = core.spec.kwargs.get("objective") if core.spec else None
         keys["objective"] = named or simulator.meter.objective
     return keys
+
+
+def _named(kind: type[Interface]) -> InterfaceLike:
+    return kind.name if kind in INTERFACES.values() else kind
 
 
 def _episode(

@@ -8,7 +8,10 @@ from typing import Any, TypeVar, cast
 from wpcn_gym.runtime.errors import InputError, KeywordError, choose
 from wpcn_gym.scenario.keys import Scenario
 
-_OF_ANY_ENV = "observation", "objective", "reward", "backlog_weight", "drop_weight", "details"
+_OF_ANY_ENV = (
+    "interface", "observation", "objective", "reward", "backlog_weight", "drop_weight",
+    "reserve_factor", "details",
+)  # fmt: skip
 _FIXED = frozenset({*Scenario.model_fields, *_OF_ANY_ENV})
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
 

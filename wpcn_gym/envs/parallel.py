@@ -45,6 +45,8 @@ class WPCNParallelEnv(ParallelEnv):
     ) -> None:
         self.max_cycles = check_count("max_cycles", max_cycles)
         self.env = env = WPCNEnv(scenario, **keys)
+        if env.interface.name != "plain":
+            raise InputError("the parallel env has only the plain interface")
         if env.scenario.network_generator is not None:
             raise InputError(
                 "a node's spaces follow its links, so the parallel env takes no network_generator"

@@ -12,7 +12,9 @@ import numpy as np
 
 from wpcn_gym.envs.details import Recorder, detailed_info
 from wpcn_gym.envs.ledger import Ledger
-from wpcn_gym.envs.stepping import Batch, Shard, reset_env
+from wpcn_gym.envs.stepping import Batch, Shard, Steps, steps_of
+from wpcn_gym.interfaces.interface import Interface
+from wpcn_gym.interfaces.registry import InterfaceLike, make_interface
 from wpcn_gym.models.blocks import NEVER, Feed
 from wpcn_gym.network.buffers import (
     draw_key,
@@ -22,8 +24,7 @@ from wpcn_gym.network.buffers import (
     new_workspace,
     starting_levels,
 )
-from wpcn_gym.network.build import build_network
-from wpcn_gym.network.prices import base_prices
+from wpcn_gym.network.paths import begin_run
 from wpcn_gym.network.sites import first_world, map_of, pick_site, site_scenario, site_world
 from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
 from wpcn_gym.objectives.meter import Meter
@@ -40,10 +41,7 @@ from wpcn_gym.physics.types import (
 from wpcn_gym.runtime.compiled import Bundle
 from wpcn_gym.runtime.errors import InputError, check_count
 from wpcn_gym.scenario.keys import Scenario
-from wpcn_gym.spaces.action import Actions
-from wpcn_gym.spaces.maps import write_map
-from wpcn_gym.spaces.observation import Observations
-from wpcn_gym.spaces.reward import Reward, make_reward
+from wpcn_gym.spaces.reward import make_reward
 
 MAX_ENVS = 65_536
 MAX_BATCH_NUMBERS = 2**27  # in all the envs' states and actions together
@@ -63,24 +61,30 @@ class Simulator:
         self,
         scenario: Scenario,
         size: int,
-        observation: str,
+        observation: str | None,
         reward: str | RewardFunction | None,
         backlog_weight: float | None,
         shards: int = 1,
-        drop_weight: float = 0.0,
+        drop_weight: float | None = None,
         objective: ObjectiveLike = None,
+        interface: InterfaceLike = "plain",
+        reserve_factor: float | None = None,
     ) -> None:
         size = check_count("num_envs", size, 1, MAX_ENVS)
         self.scenario, world = scenario, first_world(scenario)
         self.net = net = world.net
         if net.link_room and min(shards, size) > 1:
             raise InputError("threads: a scenario with a network_generator takes only one")
-        prices = base_prices(net)
-        self.observations, self.actions = Observations(net, prices, observation), Actions(net)
+        self.interface = make_interface(interface, scenario, observation)
+        self.observations, self.actions = self.interface.observations, self.interface.actions
         _check_size(size, self.observations.fields.size + self.actions.fields.size, net)
         self.reward_function = reward if callable(reward) else None
         objective = load_objective(objective)
-        self._reward = _reward_arguments(reward, backlog_weight, drop_weight, objective)
+        weights = backlog_weight, drop_weight
+        self._reward = (
+            *_reward_arguments(self.interface, reward, *weights, objective),
+            reserve_factor,
+        )
         self.batch = Batch(
             state=new_state(net, size),
             actions=np.zeros((size, self.actions.fields.size), np.float32),
@@ -93,13 +97,18 @@ class Simulator:
         count = size if net.link_room else min(shards, size)
         self.sites, self.worlds = [scenario] * size, [world] * size
         self.meter = self._meter(own(objective))
-        built_in = make_reward(net, prices, *self._reward)
         edges = [i * size // count for i in range(count + 1)]
-        self.shards = [self._shard(*span, net, built_in) for span in pairwise(edges)]
+        self.shards = [self._shard(*span, self.interface) for span in pairwise(edges)]
+        self.interfaces = [self.interface] * count  # each shard's
         self.recorder: Recorder | None = None
         self._feeds: dict[int, Feed] = {}
         self._due = np.full(size, NEVER, np.uint64)
         self.slots_to_refill = NEVER  # Each step counts this down; below 0 it calls `refill`.
+
+    @property
+    def steps(self) -> Steps:
+        """The compiled step under its interface."""
+        return steps_of(type(self.interface))
 
     def start(
         self, env: int, generator: np.random.Generator, options: Mapping[str, Any] | None
@@ -113,24 +122,22 @@ class Simulator:
             net = world.net
         levels = starting_levels(net, options)
         if net.link_room:
-            built_in = make_reward(net, base_prices(build_network(told)), *self._reward)
             self.sites[env], self.worlds[env] = site, world
-            self.shards[env] = self._shard(env, env + 1, net, built_in)
             self.batch.state.data_gain[env] = self.batch.state.blocked[env] = 0
-            write_map(net, told, self.observations.fields.split(self.batch.observations[env]))
+            self._supply(env, key)
+            begin_run(net, first := self.state_of(env), key, new_workspace(net))
+            there = self.interface.at_site(net, told, first, self.batch.observations[env])
+            self.interfaces[env], self.shards[env] = there, self._shard(env, env + 1, there)
         self.reset(env, key, *levels)
 
     def reset(self, env: int, key: np.uint64, queues_bits: Array, batteries_j: Array) -> None:
         """Start an episode in one env, on the network that it has."""
-        batch, (net, supplies) = self.batch, self.worlds[env]
-        if supplies:
-            feed = Feed(supplies, key)
-            feed.refill(self.state_of(env), -1)
-            self._feeds[env], self._due[env], self.slots_to_refill = feed, feed.due, 0
+        batch, net = self.batch, self.worlds[env].net
+        self._supply(env, key)
         batch.state.queues_bits[env], batch.state.batteries_j[env] = queues_bits, batteries_j
         batch.results[env] = batch.stream_bits[env] = batch.node_flows[env] = 0.0
         batch.results[env, TOTALS.index("backlog_bits")] = queues_bits.sum()
-        reset_env(self.shards[env if net.link_room else 0].handle, int(env), key)
+        self.steps.reset_env(self.shards[env if net.link_room else 0].handle, int(env), key)
         if self.recorder:
             self.recorder.restart(env, net, queues_bits)
         if self.meter:
@@ -183,15 +190,38 @@ class Simulator:
         cost = batch.results[:, TOTALS.index("backlog_bits")] / rate_bps
         return detailed_info(batch.stream_bits, batch.node_flows, cost)
 
+    def set_reserve_factor(self, factor: float) -> None:
+        """Rewards are right again after the next reset."""
+        reward = (*self._reward[:3], factor)
+        make_reward(self.net, self.interface.prices, *reward)  # which checks it
+        self._reward = reward
+        for shard in self.shards:
+            shard.contents.reward.levels.reserve_factor[0] = factor
+
+    def masks(self) -> Array:
+        """Which actions would do anything in each env [E, actions]."""
+        queues, batteries = self.batch.state[:2]
+        spans = (slice(shard.contents.start, shard.contents.stop) for shard in self.shards)
+        pairs = zip(self.interfaces, spans, strict=True)
+        return np.vstack([each.masks(queues[span], batteries[span]) for each, span in pairs])
+
+    def _supply(self, env: int, key: np.uint64) -> None:
+        if supplies := self.worlds[env].supplies:
+            feed = Feed(supplies, key)
+            feed.refill(self.state_of(env), -1)
+            self._feeds[env], self._due[env], self.slots_to_refill = feed, feed.due, 0
+
     def _meter(self, objective: Objective | None) -> Meter | None:
         nets, queues_bits = [world.net for world in self.worlds], self.batch.state.queues_bits
         return None if objective is None else Meter(objective, self.scenario, nets, queues_bits)
 
-    def _shard(self, start: int, stop: int, net: Network, reward: Reward) -> Bundle[Shard]:
+    def _shard(self, start: int, stop: int, interface: Interface) -> Bundle[Shard]:
+        net, memory = interface.net, interface.new_memory()
+        reward = make_reward(interface.known_net, interface.prices, *self._reward)
         reward = reward._replace(charges=self.meter is None)
         scratch = new_control(net), new_outcome(net), new_workspace(net)
         return Bundle(
-            Shard(start, stop, net, self.observations.scales, reward, self.batch, *scratch), Shard
+            Shard(start, stop, net, memory, reward, self.batch, *scratch), type(interface)
         )
 
     def users_reward(self, env: int) -> float:
@@ -204,11 +234,12 @@ class Simulator:
 
 
 def _reward_arguments(
+    interface: Interface,
     reward: str | RewardFunction | None,
     backlog_weight: float | None,
-    drop_weight: float,
+    drop_weight: float | None,
     objective: Objective | None,
-) -> tuple[str, float | None, float]:
+) -> tuple[str, float | None, float | None]:
     """The name and the weights of the compiled reward. What would have no effect is refused."""
     if callable(reward) and objective is not None:
         raise InputError("objective has no effect on a reward function of your own")
@@ -219,7 +250,7 @@ def _reward_arguments(
     if type(objective) is PowerCost:
         backlog_weight, drop_weight = objective.backlog_weight, objective.drop_weight
     if reward is None:
-        reward = "priced" if own(objective) is None else "cost"
+        reward = interface.reward if own(objective) is None else "cost"
     return "cost" if callable(reward) else reward, backlog_weight, drop_weight
 
 

@@ -1,4 +1,4 @@
-"""`WPCN-v0`: the Gymnasium environment."""
+"""The Gymnasium environment behind every id."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,16 +6,18 @@ import gymnasium as gym
 
 from wpcn_gym.envs.arguments import or_as_dict, refuse_setting
 from wpcn_gym.envs.ledger import Ledger, ledger_figures
+from wpcn_gym.envs.masks import Masks
 from wpcn_gym.envs.released import rebuilt
 from wpcn_gym.envs.simulator import RewardFunction, Simulator
-from wpcn_gym.envs.stepping import step_shard
+from wpcn_gym.interfaces.interface import Interface
+from wpcn_gym.interfaces.registry import InterfaceLike, interface_type
 from wpcn_gym.network.buffers import check_options
 from wpcn_gym.objectives.loading import ObjectiveLike
 from wpcn_gym.physics.types import SLOT, TOTALS, Array, Control, Outcome
 from wpcn_gym.presets import ScenarioLike, load_scenario
 from wpcn_gym.runtime.errors import InputError, choose
 from wpcn_gym.scenario.keys import Scenario
-from wpcn_gym.spaces.action import NOT_FINITE, Actions
+from wpcn_gym.spaces.action import NOT_FINITE
 
 if TYPE_CHECKING:
     from wpcn_gym.rendering.viewer import Viewer
@@ -30,15 +32,19 @@ class WPCNEnv(gym.Env[Array, Array]):
 
     Args:
         scenario: A preset's name, the path of a TOML file, or a `Scenario`. A dict stands
-            for all the arguments.
-        observation: "full", or "compact" for one gain per node in place of its M channels.
+            for all the arguments. By default "paper", or "star" under the discrete interface.
+        interface: What it observes and what an action means: "plain", as in `WPCN-v0`, "compact",
+            "discrete", or a subclass of `Interface`.
+        observation: Of the plain interface: "full", or
+            "compact" for one gain per node in place of its M channels.
         objective: What a slot costs: an `Objective`, or its name as `file.py:Name`. By default
             the energy, with the two weights below.
-        reward: "cost" is minus that cost. "priced" and "drift" add the change in the levels' worth.
-            By default "priced", or "cost" under an objective of your own. Or a function of a dict
-            that holds the slot's `info`, `queues_bits` and `batteries_j`.
+        reward: "cost" is minus that cost. "priced", "level-priced" and "drift" add the change in
+            the levels' worth. By default the interface's, or "cost" under an objective of your own.
+            Or a function of a dict that holds the slot's `info`, `queues_bits` and `batteries_j`.
         backlog_weight: Joules per queued bit per slot; for "drift", the paper's 1/V.
         drop_weight: Joules per dropped bit.
+        reserve_factor: Of "level-priced": more of it pays a learner to send sooner.
         details: Whether `info` also gives each slot by stream and by node, and a `cost` for
             constrained RL. It switches on `figures` too.
         render_mode: None, "rgb_array" or "human".
@@ -50,13 +56,15 @@ class WPCNEnv(gym.Env[Array, Array]):
     @or_as_dict
     def __init__(
         self,
-        scenario: ScenarioLike = "paper",
+        scenario: ScenarioLike | None = None,
         *,
-        observation: str = "full",
+        interface: InterfaceLike = "plain",
+        observation: str | None = None,
         objective: ObjectiveLike = None,
         reward: str | RewardFunction | None = None,
         backlog_weight: float | None = None,
-        drop_weight: float = 0.0,
+        drop_weight: float | None = None,
+        reserve_factor: float | None = None,
         details: bool = False,
         render_mode: str | None = None,
         **keys: Any,
@@ -64,9 +72,20 @@ class WPCNEnv(gym.Env[Array, Array]):
         if render_mode is not None:
             render_mode = choose("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._scenario = load_scenario(scenario, **keys)
+        self._scenario = load_scenario(
+            interface_type(interface).scenario if scenario is None else scenario, **keys
+        )
         self._simulator = Simulator(
-            self._scenario, 1, observation, reward, backlog_weight, 1, drop_weight, objective
+            self._scenario,
+            1,
+            observation,
+            reward,
+            backlog_weight,
+            1,
+            drop_weight,
+            objective,
+            interface,
+            reserve_factor,
         )
         self._details = bool(details)
         if details:
@@ -81,6 +100,13 @@ class WPCNEnv(gym.Env[Array, Array]):
     def scenario(self) -> Scenario:
         """The settings in force. They cannot change: make a new env instead."""
         return self._scenario
+
+    @property
+    def interface(self) -> Interface:
+        """The observation and action, on this episode's network."""
+        return self._simulator.interfaces[0]
+
+    action_masks = Masks(0)
 
     @property
     def site(self) -> Scenario:
@@ -132,7 +158,7 @@ class WPCNEnv(gym.Env[Array, Array]):
         self._simulator.start(0, self.np_random, options)
         shard = self._simulator.shards[0].contents
         if shard.net.link_room:
-            self.network, self.actions = shard.net, Actions(shard.net)
+            self.network, self.actions = shard.net, self.interface.actions
             self.close()  # The picture is of the last network.
         for part in (*shard.control, *shard.outcome):
             part.fill(0)
@@ -151,7 +177,7 @@ class WPCNEnv(gym.Env[Array, Array]):
         simulator.slots_to_refill -= 1
         if simulator.slots_to_refill < 0:
             simulator.refill()
-        if not step_shard(simulator.shards[0].handle):
+        if not simulator.steps.step_shard(simulator.shards[0].handle):
             raise InputError(NOT_FINITE)
         ((energy, backlog, arrived, delivered, dropped, reward),) = batch.results.tolist()
         info = {

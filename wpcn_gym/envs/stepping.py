@@ -1,9 +1,13 @@
 """The compiled step of a batch of networks, from actions to observations and rewards."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from wpcn_gym.interfaces.interface import Interface
+from wpcn_gym.interfaces.plain import Plain
 from wpcn_gym.physics.channels import draw_estimates
 from wpcn_gym.physics.slot import copy_flows, play_slot, restart
 from wpcn_gym.physics.types import (
@@ -14,10 +18,8 @@ from wpcn_gym.physics.types import (
     State,
     Workspace,
 )
-from wpcn_gym.runtime.compiled import entry, inlined, kernel
-from wpcn_gym.spaces.action import read_action
-from wpcn_gym.spaces.observation import Scales, write_observation
-from wpcn_gym.spaces.reward import Reward, potential_j, slot_reward
+from wpcn_gym.runtime.compiled import entry, entry_of, inlined, kernel
+from wpcn_gym.spaces.reward import Reward, arrivals_j, potential_j, slot_reward
 
 
 class Batch(NamedTuple):
@@ -38,7 +40,7 @@ class Shard(NamedTuple):
     start: int
     stop: int
     net: Network
-    scales: Scales
+    scales: Any  # the interface's memory
     reward: Reward
     batch: Batch
     control: Control
@@ -46,20 +48,47 @@ class Shard(NamedTuple):
     work: Workspace
 
 
-@entry
-def step_shard(handle: Any) -> bool:
-    """Play one slot in each env of a shard. If any action is not finite, touch nothing."""
-    return _step(handle.contents)
+class Steps(NamedTuple):
+    """The compiled step under one interface."""
+
+    step_shard: Callable[[Any], bool]
+    reset_env: Callable[[Any, int, np.uint64], None]
+    step_envs: Callable[[Shard, int, int], None]
 
 
-@entry
-def reset_env(handle: Any, env: int, key: np.uint64) -> None:
-    """Begin an episode in one env, from the levels in its state."""
-    shard = handle.contents
-    state = _state_of(shard.batch.state, env)
-    restart(shard.net, state, key, shard.work)
-    shard.batch.potential_j[env] = potential_j(shard.reward, state.queues_bits, state.batteries_j)
-    write_observation(shard.scales, state, shard.batch.observations[env])
+@functools.cache
+def steps_of(kind: type[Interface]) -> Steps:
+    """The step with that interface's kernels in it."""
+    decide, observe = kind.decide, kind.observe
+
+    @kernel
+    def step_envs(shard: Shard, start: int, stop: int) -> None:
+        """Play one slot in these envs, with the shard's scratch space."""
+        net, batch, work = shard.net, shard.batch, shard.work
+        for env in range(start, stop):
+            state = _state_of(batch.state, env)
+            decide(net, state, shard.scales, batch.actions[env], shard.control, work)
+            play_slot(net, state, shard.control, shard.outcome, work)
+            observe(net, state, shard.scales, batch.observations[env], work)
+            _report(shard, state, env)
+
+    def step_shard(handle: Any) -> bool:
+        """Play one slot in each env of a shard. If any action is not finite, touch nothing."""
+        shard = handle.contents
+        if not finite(shard.batch.actions[shard.start : shard.stop]):
+            return False
+        step_envs(shard, shard.start, shard.stop)
+        return True
+
+    def reset_env(handle: Any, env: int, key: np.uint64) -> None:
+        """Begin an episode in one env, from the levels in its state."""
+        shard = handle.contents
+        batch, state = shard.batch, _state_of(shard.batch.state, env)
+        restart(shard.net, state, key, shard.work)
+        batch.potential_j[env] = potential_j(shard.reward, state.queues_bits, state.batteries_j)
+        observe(shard.net, state, shard.scales, batch.observations[env], shard.work)
+
+    return Steps(entry_of(kind, step_shard), entry_of(kind, reset_env), step_envs)
 
 
 @entry
@@ -70,30 +99,17 @@ def redraw_channels(handle: Any, env: int) -> None:
     draw_estimates(net.data_fading, net.energy_fading, state, shard.work.data_channel)
 
 
-@kernel
-def _step(shard: Shard) -> bool:
-    if not finite(shard.batch.actions[shard.start : shard.stop]):
-        return False
-    step_envs(shard, shard.start, shard.stop)
-    return True
-
-
-@kernel
-def step_envs(shard: Shard, start: int, stop: int) -> None:
-    """Play one slot in these envs, with the shard's scratch space."""
-    net, batch, totals = shard.net, shard.batch, shard.outcome.totals
-    for env in range(start, stop):
-        state = _state_of(batch.state, env)
-        read_action(net, state, batch.actions[env], shard.control, shard.work)
-        play_slot(net, state, shard.control, shard.outcome, shard.work)
-        write_observation(shard.scales, state, batch.observations[env])
-        potential = potential_j(shard.reward, state.queues_bits, state.batteries_j)
-        for i in range(len(totals)):
-            batch.results[env, i] = totals[i]
-        change_j = potential - batch.potential_j[env]
-        batch.results[env, len(totals)] = slot_reward(shard.reward, totals, change_j)
-        batch.potential_j[env] = potential
-        copy_flows(shard.outcome, batch.stream_bits[env], batch.node_flows[env], False)
+@inlined
+def _report(shard: Shard, state: State, env: int) -> None:
+    """Enter an env's last slot and its reward in the batch."""
+    batch, totals = shard.batch, shard.outcome.totals
+    potential = potential_j(shard.reward, state.queues_bits, state.batteries_j)
+    for i in range(len(totals)):
+        batch.results[env, i] = totals[i]
+    change_j = potential - batch.potential_j[env] - arrivals_j(shard.reward, state.arrived_bits)
+    batch.results[env, len(totals)] = slot_reward(shard.reward, totals, change_j)
+    batch.potential_j[env] = potential
+    copy_flows(shard.outcome, batch.stream_bits[env], batch.node_flows[env], False)
 
 
 @kernel
@@ -123,3 +139,6 @@ def _state_of(states: State, env: int) -> State:
         states.energy_block[env],
         states.arrival_block[env],
     )
+
+
+step_shard, reset_env, step_envs = steps_of(Plain)

@@ -4,16 +4,19 @@ Each starts on its own shard, then helps with the others, since cores seldom run
 Copies are independent, so results do not depend on which thread steps which.
 """
 
+import functools
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from wpcn_gym.envs.simulator import Simulator
-from wpcn_gym.envs.stepping import Shard, finite, step_envs, step_shard
+from wpcn_gym.envs.stepping import Shard, finite, steps_of
+from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.network.buffers import CACHE_LINE_BYTES
 from wpcn_gym.physics.types import Array
-from wpcn_gym.runtime.compiled import entry, fetch_add, inlined, kernel
+from wpcn_gym.runtime.compiled import entry, entry_of, fetch_add, inlined, kernel
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.spaces.action import NOT_FINITE
 
@@ -50,17 +53,17 @@ class StepThreads:
         if self._simulator.net.link_room:  # No shard can help another, whose network differs.
             batch.actions[:] = actions
             for shard in shards:
-                step_shard(shard.handle)
+                self._simulator.steps.step_shard(shard.handle)
             return batch.observations.copy(), batch.results.T.copy()
         observations = np.empty(batch.observations.shape, np.float32)
         results = np.empty(batch.results.shape[::-1])
         # Each step has its own claims, so a helper that comes too late finds nothing to do.
         work = self._claims.copy(), actions, observations, results
-        helping = []
+        take_part, helping = _part_taker(type(self._simulator.interface)), []
         for own in range(1, len(shards)):
             self._helpers = self._helpers or ThreadPoolExecutor(len(shards) - 1)
-            helping.append(self._helpers.submit(_take_part, shards[own].handle, own, *work))
-        finished = _take_part(shards[0].handle, 0, *work)
+            helping.append(self._helpers.submit(take_part, shards[own].handle, own, *work))
+        finished = take_part(shards[0].handle, 0, *work)
         for helper in helping:
             if not helper.cancel() and not finished:
                 helper.result()
@@ -81,33 +84,37 @@ def _all_finite(actions: Array) -> bool:
     return finite(actions)
 
 
-@entry
-def _take_part(
-    handle: Any, own: int, claims: Array, actions: Array, observations: Array, results: Array
-) -> bool:
-    """Step all that is unclaimed. The first thread also learns whether the others have finished."""
-    for turn in range(len(claims)):
-        claim = claims[(own + turn) % len(claims)]
-        _step_unclaimed(handle.contents, claim, actions, observations, results)
-    return own == 0 and _finish_soon(claims)
+@functools.cache
+def _part_taker(kind: type[Interface]) -> Callable[..., bool]:
+    step_envs = steps_of(kind).step_envs
 
-
-@kernel
-def _step_unclaimed(
-    shard: Shard, claim: Array, actions: Array, observations: Array, results: Array
-) -> None:
-    batch, block = shard.batch, max((shard.stop - shard.start) // BLOCKS, 1)
-    start = fetch_add(claim[NEXT:], block)
-    while start < claim[STOP]:
-        stop = min(start + block, claim[STOP])
-        for env in range(start, stop):
-            _copy(actions[env], batch.actions[env])
-        step_envs(shard, start, stop)
-        for env in range(start, stop):
-            _copy(batch.observations[env], observations[env])
-            _copy(batch.results[env], results[:, env])
-        fetch_add(claim[DONE:], stop - start)
+    @kernel
+    def step_unclaimed(
+        shard: Shard, claim: Array, actions: Array, observations: Array, results: Array
+    ) -> None:
+        batch, block = shard.batch, max((shard.stop - shard.start) // BLOCKS, 1)
         start = fetch_add(claim[NEXT:], block)
+        while start < claim[STOP]:
+            stop = min(start + block, claim[STOP])
+            for env in range(start, stop):
+                _copy(actions[env], batch.actions[env])
+            step_envs(shard, start, stop)
+            for env in range(start, stop):
+                _copy(batch.observations[env], observations[env])
+                _copy(batch.results[env], results[:, env])
+            fetch_add(claim[DONE:], stop - start)
+            start = fetch_add(claim[NEXT:], block)
+
+    def take_part(
+        handle: Any, own: int, claims: Array, actions: Array, observations: Array, results: Array
+    ) -> bool:
+        """Step all that is unclaimed. The first thread also learns whether the rest are done."""
+        for turn in range(len(claims)):
+            claim = claims[(own + turn) % len(claims)]
+            step_unclaimed(handle.contents, claim, actions, observations, results)
+        return own == 0 and _finish_soon(claims)
+
+    return entry_of(kind, take_part)
 
 
 @inlined

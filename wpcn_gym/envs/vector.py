@@ -1,4 +1,4 @@
-"""The native vector environment behind `gym.make_vec("WPCN-v0")`."""
+"""The native vector environment behind `gym.make_vec`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,9 +11,12 @@ from gymnasium.vector.utils import batch_space
 
 from wpcn_gym.envs.arguments import or_as_dict
 from wpcn_gym.envs.ledger import Ledger, ledger_figures
+from wpcn_gym.envs.masks import Masks
 from wpcn_gym.envs.released import rebuilt
 from wpcn_gym.envs.simulator import RewardFunction, Simulator
 from wpcn_gym.envs.threads import StepThreads
+from wpcn_gym.interfaces.interface import Interface
+from wpcn_gym.interfaces.registry import InterfaceLike, interface_type
 from wpcn_gym.network.buffers import check_options
 from wpcn_gym.objectives.loading import ObjectiveLike
 from wpcn_gym.physics.types import TOTALS, Array
@@ -23,7 +26,7 @@ from wpcn_gym.scenario.keys import Scenario
 
 
 class WPCNVectorEnv(VectorEnv):
-    """Many copies of `WPCN-v0`, stepped in one compiled call on each of `threads` threads.
+    """Many copies of `WPCNEnv`, stepped in one compiled call on each of `threads` threads.
 
     After `reset(seed=s)`, copy i follows the single env seeded s + i exactly, as in Gymnasium's
     own vector envs; a list gives each copy its seed. The other arguments are `WPCNEnv`'s.
@@ -35,23 +38,27 @@ class WPCNVectorEnv(VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
+        scenario: ScenarioLike | None = None,
         *,
         max_episode_steps: int | None = 1000,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         threads: int = 1,
-        observation: str = "full",
+        interface: InterfaceLike = "plain",
+        observation: str | None = None,
         objective: ObjectiveLike = None,
         reward: str | RewardFunction | None = None,
         backlog_weight: float | None = None,
-        drop_weight: float = 0.0,
+        drop_weight: float | None = None,
+        reserve_factor: float | None = None,
         details: bool = False,
         render_mode: None = None,
         **keys: Any,
     ) -> None:
         if render_mode is not None:
             raise InputError("the native vector env does not render; use vectorization_mode='sync'")
-        self.scenario = load_scenario(scenario, **keys)
+        self.scenario = load_scenario(
+            interface_type(interface).scenario if scenario is None else scenario, **keys
+        )
         threads = check_count("threads", threads, 1, 1024)
         self._simulator = Simulator(
             self.scenario,
@@ -62,6 +69,8 @@ class WPCNVectorEnv(VectorEnv):
             threads,
             drop_weight,
             objective,
+            interface,
+            reserve_factor,
         )
         self._details = bool(details)
         if details:
@@ -79,6 +88,24 @@ class WPCNVectorEnv(VectorEnv):
         self._ended = np.zeros(num_envs, bool)
         self._generators: dict[int, np.random.Generator] = {}
         self._threads = StepThreads(self._simulator)
+
+    @property
+    def interface(self) -> Interface:
+        """The observation and action, on the scenario's own network."""
+        return self._simulator.interface
+
+    @property
+    def interfaces(self) -> list[Interface]:
+        """The same on each copy's network in this episode."""
+        sites = self._simulator.interfaces
+        return list(sites) if self.network.link_room else [self.interface] * self.num_envs
+
+    action_masks = Masks(slice(None))
+
+    def set_reserve_factor(self, factor: float) -> None:
+        """Change the `reserve_factor` of the level-priced reward, and so end every episode."""
+        self._simulator.set_reserve_factor(factor)
+        self._generators.clear()
 
     @property
     def sites(self) -> list[Scenario]:

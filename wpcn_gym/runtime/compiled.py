@@ -51,8 +51,10 @@ class _Kernel:
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self._callable(*arguments, **keywords)
 
-    def __reduce__(self) -> str:
-        return self.py_func.__qualname__
+    def __reduce__(self) -> Any:
+        """By its name. A local one is only pickled for the cache's key of a closure over it."""
+        name = self.py_func.__qualname__
+        return (str, (name,)) if "<locals>" in name else name
 
 
 def kernel(function: Function) -> Function:
@@ -70,6 +72,14 @@ def inlined(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """Compile a function that Python calls with a `Bundle`'s handle. It releases the GIL."""
     return _compile(function, nogil=True)
+
+
+def entry_of(kind: type, function: Function) -> Function:
+    """`entry`, for a function that is made anew for each class. It is cached with that class."""
+    function.__module__ = kind.__module__
+    name = f"{function.__name__}_{kind.__module__}_{kind.__name__}"
+    function.__qualname__ = name.replace(".", "_")
+    return entry(function)
 
 
 def _fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
@@ -108,14 +118,10 @@ structref.define_proxy(_Handle, _HandleType, ["contents"])
 
 @functools.cache
 def _packer(kind: type) -> Callable[[Any], Any]:
-    """The function that packs a `kind`. Each is cached apart, with the package that defines it."""
-
     def pack(contents: Any) -> Any:
         return _Handle(contents)
 
-    pack.__module__ = kind.__module__
-    pack.__qualname__ = f"pack_{kind.__module__}_{kind.__name__}".replace(".", "_")
-    return entry(pack)
+    return entry_of(kind, pack)
 
 
 class Bundle(Generic[Contents]):

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 
 from wpcn_gym.network.buffers import new_control, new_state, new_workspace
 from wpcn_gym.physics.beam import aim_beam, channels_of
@@ -13,14 +12,14 @@ from wpcn_gym.physics.rates import rate_bps
 from wpcn_gym.physics.types import Array, Control, Network, State, Workspace
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import InputError, unknown
-from wpcn_gym.spaces.fields import Fields
+from wpcn_gym.spaces.fields import BoxActions, Fields
 
 # The parts of a `Control` that an action sets; the beam follows from its weights.
 DECIDED = tuple(name for name in Control._fields if name not in ("beam", "link_rate_bps"))
 NOT_FINITE = "the action holds NaN or infinity"
 
 
-class Actions:
+class Actions(BoxActions):
     """The layout and meaning of a network's actions."""
 
     def __init__(self, net: Network) -> None:
@@ -29,7 +28,7 @@ class Actions:
             net.charger.path_gain.shape,
             max(len(net.radio.tx), net.link_room),
         )
-        self.fields = Fields(
+        fields = Fields(
             {
                 "energy_share": (),
                 "ap_power": (access_points,),
@@ -40,23 +39,7 @@ class Actions:
             }
             | ({"link_rate": (links,)} if net.radio.fixed_rate else {})
         )
-        self.space = Box(-1.0, 1.0, (self.fields.size,), np.float32)
-
-    def checked(self, action: Any, *batch: int) -> Array:
-        """`action` as an array of the right shape. The kernels check that it is finite."""
-        try:
-            flat = np.asarray(action)
-        except ValueError:
-            raise InputError("an action must be an array of numbers; got a ragged one") from None
-        if flat.dtype.kind not in "fiub":
-            raise InputError(f"an action must be an array of real numbers; got {flat.dtype}")
-        if flat.shape != (*batch, self.fields.size):
-            raise InputError(
-                f"expected an action of shape {(*batch, self.fields.size)}; got {flat.shape}"
-            )
-        if flat.dtype != np.float32:  # a huge double is finite, and must not overflow to inf
-            flat = np.where(np.isfinite(flat), np.clip(flat.astype(float), -1, 1), flat)
-        return flat
+        super().__init__(fields)
 
     def encode(self, **decision: Any) -> Array:
         """The action for a decision in physical units.
@@ -110,20 +93,20 @@ def read_action(
 ) -> None:
     """Fill `control` from `action`, whose parts come in the order of `Actions.fields`."""
     access_points, nodes = control.beam_weight.shape
-    control.energy_share[0] = _fraction(action[0])
+    control.energy_share[0] = fraction(action[0])
     weights = action[1 + access_points :]
     for ap in range(access_points):
-        control.ap_power_w[ap] = net.charger.power_w * _fraction(action[1 + ap])
+        control.ap_power_w[ap] = net.charger.power_w * fraction(action[1 + ap])
         gain, weight = net.charger.path_gain[ap], control.beam_weight[ap]
         for n in range(nodes):
             # The small constant makes all-zero weights an even beam.
-            weight[n] = (_fraction(weights[ap * nodes + n]) ** 2 + 1e-20) / gain[n]
+            weight[n] = (fraction(weights[ap * nodes + n]) ** 2 + 1e-20) / gain[n]
         if control.ap_power_w[ap] * control.energy_share[0] > 0:
             channel = channels_of(state.energy_channel, ap, nodes * net.antennas)
             aim_beam(channel, gain, weight, 0.0, control.beam[ap], work)
     limits, most_w = weights[access_points * nodes :], net.charger.most_received_w
     for n in range(nodes):
-        control.charge_limit_j[n] = _fraction(limits[n]) * net.slot_s * most_w[n]
+        control.charge_limit_j[n] = fraction(limits[n]) * net.slot_s * most_w[n]
     _read_links(net, state.queues_bits, limits[nodes:], control, work)
 
 
@@ -162,10 +145,10 @@ def _read_links(
                 best, stream = score, s
         work.score[link], control.link_stream[link], control.link_power_w[link] = best, stream, 0.0
     for link in work.order[: match_greedily(radio, work.score, work.order, work.busy)]:
-        level = int(_fraction(action[links * streams + link]) * levels)
+        level = int(fraction(action[links * streams + link]) * levels)
         control.link_power_w[link] = radio.levels_w[min(level, levels - 1)]
         if radio.fixed_rate:
-            share = _fraction(action[links * (streams + 1) + link]) ** 2
+            share = fraction(action[links * (streams + 1) + link]) ** 2
             control.link_rate_bps[link] = share * _top_bps(net, link, control.link_power_w[link])
 
 
@@ -196,10 +179,11 @@ def _top_bps(net: Network, link: int, power_w: float) -> float:
 
 
 @kernel
-def _fraction(signed: float) -> float:
+def fraction(signed: float) -> float:
+    """From [-1, 1] to [0, 1], clipped."""
     return min(max(0.5 * signed + 0.5, 0.0), 1.0)
 
 
 @kernel
-def _signed(fraction: float) -> float:
-    return min(max(2 * fraction - 1, -1.0), 1.0)
+def _signed(share: float) -> float:
+    return min(max(2 * share - 1, -1.0), 1.0)

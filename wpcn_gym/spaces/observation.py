@@ -4,15 +4,14 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
 
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.physics.beam import channels_of
 from wpcn_gym.physics.eigen import power
 from wpcn_gym.physics.types import SLOT, Array, Network, State
 from wpcn_gym.runtime.compiled import entry, kernel
-from wpcn_gym.runtime.errors import InputError, choose
-from wpcn_gym.spaces.fields import Fields
+from wpcn_gym.runtime.errors import choose
+from wpcn_gym.spaces.fields import Fields, FlatObservations
 from wpcn_gym.spaces.maps import decode_map, map_limits, map_shapes
 
 MODES = ("full", "compact")
@@ -28,12 +27,12 @@ class Scales(NamedTuple):
     antennas: int
 
 
-class Observations:
+class Observations(FlatObservations):
     """The layout, bounds and meaning of a network's observations."""
 
     def __init__(self, net: Network, prices: BasePrices, mode: str = "full") -> None:
         mode = choose("observation", mode, MODES)
-        self.net, self.mode = net, mode
+        self.net = net
         self.scales = Scales(prices.slot_bits, prices.slot_j, mode == "compact", net.antennas)
         (access_points, nodes), streams = net.charger.path_gain.shape, len(net.traffic.sink)
         energy: dict[str, dict[str, tuple[int, ...]]] = {
@@ -61,19 +60,7 @@ class Observations:
             low[at["energy_channel"]], high[at["energy_channel"]] = -math.sqrt(cap), math.sqrt(cap)
         for name, (least, most) in map_limits(net).items() if net.link_room else ():
             low[at[name]], high[at[name]] = least, most
-        self.space = Box(low, high, dtype=np.float32)
-
-    def checked(self, observation: Any) -> Array:
-        """One observation or a batch as a float32 array, if it is of this layout."""
-        flat = np.asarray(observation, np.float32, order="C")
-        if flat.ndim not in (1, 2) or flat.shape[-1] != self.fields.size:
-            raise InputError(
-                f"expected a {self.mode!r} observation of {self.fields.size} numbers, or a batch "
-                f"of them; got shape {flat.shape}. Is it of another scenario or observation mode?"
-            )
-        if not np.isfinite(flat).all():
-            raise InputError("the observation holds NaN or infinity")
-        return flat
+        super().__init__(self.fields, low, high, mode)
 
     def decode(self, observation: Any) -> dict[str, Array]:
         """The parts of one observation or a batch, by name and in physical units."""

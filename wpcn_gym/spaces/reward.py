@@ -3,6 +3,7 @@
     cost    energy + w·backlog
     priced  energy + w·backlog + Φ(next) - Φ(now),  Φ = κ·Σ η·U - Σ β·B₀·tanh(B/B₀)
     drift   energy + w·(L(next) - L(now)),          L = (‖U + U0‖² + ‖Z‖²) / 2
+    level-priced  as `priced`, with the Φ of `network/levels.py`, and a fixed sum for each arrival
 
 w is `backlog_weight`; for `drift` it is the paper's 1/V. η and β are the base prices of bits and
 joules. Φ telescopes, so a stable policy's mean `priced` reward is its mean `cost` reward. It is
@@ -13,17 +14,22 @@ not discounted, on purpose: that is what makes a short-sighted learner move data
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from wpcn_gym.network.levels import USUAL_PRICE, LevelPrices, level_potential_j, new_level_prices
 from wpcn_gym.network.lyapunov import Constants, lyapunov, lyapunov_constants, v_floor
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.objectives.joules import compiled_cost_j
 from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array, Network
 from wpcn_gym.runtime.compiled import kernel
-from wpcn_gym.runtime.errors import check_number, choose
+from wpcn_gym.runtime.errors import InputError, check_number, choose
 
-NAMES = ("priced", "cost", "drift")
-PRICED, COST, DRIFT = range(len(NAMES))
+NAMES = ("priced", "cost", "drift", "level-priced")
+PRICED, COST, DRIFT, LEVEL_PRICED = range(len(NAMES))
 BIT_PRICE_FACTOR = 3.0  # κ; at 1, PPO collapses to sending nothing
 RESERVE_SLOTS = 30  # B₀ sends this many slots' arrivals; hoarding more earns nothing
+# The defaults of `level-priced`: κ, and the two weights over a bit's base price at its source.
+RESERVE_FACTOR, HOLDING_SHARE, DROP_FACTOR = 1.3, 0.004, 10.0
 
 
 class Reward(NamedTuple):
@@ -38,16 +44,33 @@ class Reward(NamedTuple):
     constants: Constants
     drop_weight: float = 0.0
     charges: bool = True  # whether it charges the built-in cost
+    levels: LevelPrices | None = None  # if it is level-priced; else that code is not compiled
 
 
 def make_reward(
-    net: Network, prices: BasePrices, name: str, weight: float | None, drop_weight: float = 0.0
+    net: Network,
+    prices: BasePrices,
+    name: str,
+    weight: float | None,
+    drop_weight: float | None = None,
+    reserve_factor: float | None = None,
 ) -> Reward:
-    """The named reward. With no `weight`, each takes its own default."""
+    """The named reward. For a weight or factor that is not given, each takes its own default."""
     name = choose("reward", name, NAMES)
     full_slot_j = net.charger.power_w * net.slot_s
+    sources, levels = (net.traffic.source, np.arange(len(net.traffic.source))), None
+    delivery_j = float(np.average(prices.bit[sources], weights=net.traffic.mean_bits))
+    if name == "level-priced":
+        factor = RESERVE_FACTOR if reserve_factor is None else reserve_factor
+        levels = new_level_prices(net, prices, check_number("reserve_factor", factor, 0.01, 100))
+    elif reserve_factor is not None:
+        raise InputError(f"reserve_factor has no effect on the {name} reward")
+    if drop_weight is None:
+        drop_weight = DROP_FACTOR * delivery_j if levels else 0.0
     if weight is not None:
         weight = check_number("backlog_weight", weight)
+    elif levels:
+        weight = HOLDING_SHARE * delivery_j
     elif name == "cost":  # a thousand slots' arrivals cost as much as a full slot of energy
         weight = full_slot_j / (1000 * float(net.traffic.mean_bits.sum()))
     else:
@@ -61,12 +84,15 @@ def make_reward(
         reserve_j=RESERVE_SLOTS * prices.slot_j,
         constants=lyapunov_constants(net) if name == "drift" else Constants(*[0.0] * 5),
         drop_weight=check_number("drop_weight", drop_weight),
+        levels=levels,
     )
 
 
 @kernel
 def potential_j(reward: Reward, queues_bits: Array, batteries_j: Array) -> float:
-    """Φ for `priced`, w·L for `drift` and 0 for `cost`."""
+    """Φ for the two priced rewards, w·L for `drift` and 0 for `cost`."""
+    if reward.kind == LEVEL_PRICED:
+        return _level_potential_j(reward.levels, queues_bits, batteries_j)
     if reward.kind == COST:
         return 0.0
     if reward.kind == DRIFT:
@@ -78,6 +104,27 @@ def potential_j(reward: Reward, queues_bits: Array, batteries_j: Array) -> float
         fullness = 2 / (1 + math.exp(-min(2 * batteries_j[n] / reward.reserve_j, 50.0))) - 1  # tanh
         total -= reward.joule_price[n] * reward.reserve_j * fullness
     return total
+
+
+@kernel
+def arrivals_j(reward: Reward, arrived_bits: Array) -> float:
+    """What is given back of the rise in Φ that arrivals bring. No action moves it."""
+    return _arrivals_j(reward.levels, arrived_bits)
+
+
+@kernel
+def _level_potential_j(levels: LevelPrices | None, queues_bits: Array, batteries_j: Array) -> float:
+    return 0.0 if levels is None else level_potential_j(levels, queues_bits, batteries_j)
+
+
+@kernel
+def _arrivals_j(levels: LevelPrices | None, arrived_bits: Array) -> float:
+    total_j = 0.0
+    if levels is not None:
+        for s in range(len(arrived_bits)):
+            total_j += levels.source_price[s] * arrived_bits[s]
+        total_j *= USUAL_PRICE * levels.reserve_factor[0]
+    return total_j
 
 
 @kernel

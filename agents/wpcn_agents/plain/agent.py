@@ -30,6 +30,7 @@ class PlainAgent(Policy):
 
     learned = True
     batched = True
+    interface = "plain"
     needs = "a simulator of the scenario, to train on"
 
     def __init__(

@@ -4,7 +4,11 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from wpcn_agents.training.gradient_settings import GradientSettings, OnPolicySettings
+from wpcn_agents.training.gradient_settings import (
+    EntropySettings,
+    GradientSettings,
+    OnPolicySettings,
+)
 from wpcn_agents.training.settings import Settings, changed, setting
 
 
@@ -65,7 +69,7 @@ class RecurrentSettings(PPOSettings):
     critic_lstm: bool = setting(False, "Whether the value estimate has an LSTM of its own.")
 
 
-class SACSettings(PlainSettings):
+class SACSettings(PlainSettings, EntropySettings):
     """Soft actor-critic (Haarnoja et al., arXiv:1812.05905)."""
 
     steps: int = changed(Settings, "steps", 1_000_000)
@@ -76,17 +80,3 @@ class SACSettings(PlainSettings):
     # Short episodes keep the replay buffer from filling with queues that never move.
     episode_slots: int = changed(PlainSettings, "episode_slots", 50)
     activation: Literal["tanh", "relu"] = changed(PlainSettings, "activation", "relu")
-    buffer_size: int = setting(100_000, "The steps that are kept to learn from.", 1, 10**8)
-    learning_starts: int = setting(2000, "The steps of random actions before learning.", 0)
-    n_steps: int = setting(4, "The real rewards in each target of the value.", 1, 1000)
-    tau: float = setting(0.005, "How fast the target network follows.", 1e-9, 1)
-    train_freq: int = setting(1, "The steps of each copy between two updates.", 1, 10**6)
-    gradient_steps: int = setting(1, "The gradient steps in an update.", 1, 10**6)
-    ent_coef: float = setting(0.01, "The first weight of the bonus for acting at random.", 1e-12)
-    target_entropy: float | None = setting(0.0, "That weight is steered to this; none fixes it.")
-
-    @model_validator(mode="after")
-    def _keeps_a_whole_return(self) -> Self:
-        if self.buffer_size < (least := self.num_envs * self.n_steps):
-            raise ValueError(f"buffer_size must be at least num_envs * n_steps, which is {least:,}")
-        return self

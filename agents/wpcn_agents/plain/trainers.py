@@ -1,10 +1,8 @@
 """Training PPO, recurrent PPO and SAC on the env's own action."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
@@ -13,11 +11,15 @@ from wpcn_agents.plain.networks import network_arguments
 from wpcn_agents.plain.settings import PlainSettings, PPOSettings, RecurrentSettings, SACSettings
 from wpcn_agents.plain.shocks import Shocks
 from wpcn_agents.plain.vec_env import WPCNVecEnv
-from wpcn_agents.training.sb3 import SB3Trainer, check_room, model_arguments, ppo_arguments
-from wpcn_agents.training.trainer import Trial, Weights
+from wpcn_agents.training.sb3 import (
+    ReplayTrainer,
+    SB3Trainer,
+    entropy_arguments,
+    ppo_arguments,
+    replay_arguments,
+)
+from wpcn_agents.training.trainer import Trial
 from wpcn_baselines.policies.protocol import USUAL_URGENCY, Start
-
-_BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
 class TrainingEnv(WPCNVecEnv):
@@ -85,49 +87,12 @@ def _ppo_arguments(settings: PPOSettings) -> dict[str, Any]:
     return ppo_arguments(settings, env) | {"ent_coef": settings.ent_coef, "policy_kwargs": network}
 
 
-class SACTrainer(PlainTrainer):
-    """Stable-Baselines3's SAC. Its state includes the replay buffer."""
-
-    model: Any
+class SACTrainer(PlainTrainer, ReplayTrainer):
+    """Stable-Baselines3's SAC."""
 
     @staticmethod
     def make_model(settings: SACSettings) -> SAC:
-        env, target = TrainingEnv(settings), settings.target_entropy
-        check_room(env, settings.buffer_size, "buffer_size", observations=2)
-        names = "buffer_size", "learning_starts", "n_steps", "tau", "train_freq", "gradient_steps"
-        return SAC(
-            "MlpPolicy",
-            env,
-            ent_coef=settings.ent_coef if target is None else f"auto_{settings.ent_coef}",
-            target_entropy="auto" if target is None else target,
-            policy_kwargs=network_arguments(settings, env.env.observations),
-            **model_arguments(settings, *names),
-        )
-
-    @staticmethod
-    def round_length(settings: SACSettings) -> int:
-        return settings.n_steps * settings.train_freq
-
-    def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
-        if stage > 0:  # No n-step return may run across the reset that begins a stage.
-            buffer = self.model.replay_buffer
-            buffer.dones[buffer.pos - 1] = buffer.timeouts[buffer.pos - 1] = 1.0
-        super().learn(stage, on_step)
-
-    def _live_tensors(self) -> Weights:
-        tensors = super()._live_tensors()
-        if self.model.log_ent_coef is not None:
-            tensors["log_ent_coef"] = self.model.log_ent_coef
-        for name in _BUFFER_ARRAYS:
-            tensors[f"buffer.{name}"] = torch.from_numpy(getattr(self.model.replay_buffer, name))
-        return tensors
-
-    def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
-        model = self.model
-        optimizers = {"actor": model.actor.optimizer, "critic": model.critic.optimizer}
-        entropy = model.ent_coef_optimizer
-        return optimizers if entropy is None else optimizers | {"entropy": entropy}
-
-    def _numbers(self) -> list[tuple[object, str, type]]:
-        buffer = self.model.replay_buffer
-        return [*super()._numbers(), (buffer, "pos", int), (buffer, "full", bool)]
+        env = TrainingEnv(settings)
+        network = network_arguments(settings, env.env.observations)
+        arguments = replay_arguments(settings, env) | entropy_arguments(settings)
+        return SAC("MlpPolicy", policy_kwargs=network, **arguments)

@@ -1,4 +1,4 @@
-"""`WPCN-v0` as a Stable-Baselines3 `VecEnv`, on top of the native vector env."""
+"""The env as a Stable-Baselines3 `VecEnv`, on top of the native vector env."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from wpcn_gym import InputError
 from wpcn_gym.envs.vector import WPCNVectorEnv
+from wpcn_gym.interfaces.registry import BY_ID
 from wpcn_gym.physics.types import TOTALS, Array
 from wpcn_gym.presets import ScenarioLike
 
@@ -55,9 +56,10 @@ class BatchedVecEnv(VecEnv):
 
 
 class WPCNVecEnv(BatchedVecEnv):
-    """Many copies of `WPCN-v0` for Stable-Baselines3.
+    """Many copies of the env, for Stable-Baselines3.
 
     Args:
+        scenario: As for the env. Or an env's id, which stands for its interface and scenario.
         stagger: Whether to cut each copy's first episode to a random length, so that a batch
             holds all phases of an episode, which helps training. The env is then its own `Monitor`,
             and reports only whole episodes. A copy given options by `set_options` is not cut.
@@ -68,7 +70,7 @@ class WPCNVecEnv(BatchedVecEnv):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper",
+        scenario: ScenarioLike | None = None,
         num_envs: int = 128,
         *,
         max_episode_steps: int = 500,
@@ -76,6 +78,8 @@ class WPCNVecEnv(BatchedVecEnv):
         starts: Callable[[np.random.Generator], dict[str, Any]] | None = None,
         **options: Any,
     ) -> None:
+        if isinstance(scenario, str) and scenario in BY_ID:
+            scenario, options = None, {"interface": scenario} | options
         self.env = WPCNVectorEnv(
             num_envs,
             scenario,
@@ -94,6 +98,17 @@ class WPCNVecEnv(BatchedVecEnv):
         if isinstance(options, list | tuple) and len(options) != self.num_envs:
             raise InputError(f"expected options for {self.num_envs} envs; got {len(options)}")
         super().set_options(options)
+
+    def has_attr(self, attr_name: str) -> bool:
+        return hasattr(self.env if attr_name == "action_masks" else self, attr_name)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        """Only `action_masks` can be called."""
+        if method_name != "action_masks":
+            return super().env_method(method_name)
+        return list(self.env.action_masks()[list(self._get_indices(indices))])
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """`evaluate_policy` takes a monitor's word for which episodes count."""

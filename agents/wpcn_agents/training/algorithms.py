@@ -15,6 +15,25 @@ class Algorithm(NamedTuple):
 
 
 ALGORITHMS = {
+    "gnn": Algorithm(
+        "learned.settings:GNNSettings", "learned.trainers:GNNTrainer", "learned.agent:GNNAgent"
+    ),
+    "ppo-compact": Algorithm(
+        "learned.settings:CompactPPOSettings",
+        "learned.trainers:CompactPPOTrainer",
+        "learned.agent:LearnedAgent",
+    ),
+    "sac-compact": Algorithm(
+        "learned.settings:CompactSACSettings",
+        "learned.trainers:CompactSACTrainer",
+        "learned.agent:LearnedAgent",
+    ),
+    "td3": Algorithm(
+        "learned.settings:TD3Settings", "learned.trainers:TD3Trainer", "learned.agent:LearnedAgent"
+    ),
+    "dqn": Algorithm(
+        "learned.settings:DQNSettings", "learned.trainers:DQNTrainer", "learned.agent:LearnedAgent"
+    ),
     "ppo": Algorithm(
         "plain.settings:PPOSettings", "plain.trainers:PPOTrainer", "plain.agent:PlainAgent"
     ),

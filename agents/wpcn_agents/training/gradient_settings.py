@@ -39,3 +39,27 @@ class OnPolicySettings(GradientSettings):
                 "num_envs * n_steps leaves a last batch of one sample; change batch_size or n_steps"
             )
         return self
+
+
+class OffPolicySettings(GradientSettings):
+    """Learning from a store of earlier steps."""
+
+    buffer_size: int = setting(100_000, "The steps that are kept to learn from.", 1, 10**8)
+    learning_starts: int = setting(2000, "The steps of random actions before learning.", 0)
+    n_steps: int = setting(4, "The real rewards in each target of the value.", 1, 1000)
+    tau: float = setting(0.005, "How fast the target network follows.", 1e-9, 1)
+    train_freq: int = setting(1, "The steps of each copy between two updates.", 1, 10**6)
+    gradient_steps: int = setting(1, "The gradient steps in an update.", 1, 10**6)
+
+    @model_validator(mode="after")
+    def _keeps_a_whole_return(self) -> Self:
+        if self.buffer_size < (least := self.num_envs * self.n_steps):
+            raise ValueError(f"buffer_size must be at least num_envs * n_steps, which is {least:,}")
+        return self
+
+
+class EntropySettings(OffPolicySettings):
+    """With a bonus for acting at random, as in soft actor-critic."""
+
+    ent_coef: float = setting(0.01, "The first weight of the bonus for acting at random.", 1e-12)
+    target_entropy: float | None = setting(0.0, "That weight is steered to this; none fixes it.")

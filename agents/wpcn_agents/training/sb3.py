@@ -11,11 +11,17 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from wpcn_agents.training.gradient_settings import GradientSettings, OnPolicySettings
+from wpcn_agents.training.gradient_settings import (
+    EntropySettings,
+    GradientSettings,
+    OffPolicySettings,
+    OnPolicySettings,
+)
 from wpcn_agents.training.trainer import Trainer, Weights
 from wpcn_gym import InputError
 
 MAX_KEPT_NUMBERS = 10**9  # in the observations and actions that a model holds to learn from
+_BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
 class SB3Trainer(Trainer):
@@ -109,6 +115,42 @@ class SB3Trainer(Trainer):
         return numbers
 
 
+class ReplayTrainer(SB3Trainer):
+    """A trainer of an off-policy model. Its state includes the replay buffer."""
+
+    model: Any
+
+    @staticmethod
+    def round_length(settings: Any) -> int:
+        return settings.n_steps * settings.train_freq
+
+    def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
+        if stage > 0:  # No n-step return may run across the reset that begins a stage.
+            buffer = self.model.replay_buffer
+            buffer.dones[buffer.pos - 1] = buffer.timeouts[buffer.pos - 1] = 1.0
+        super().learn(stage, on_step)
+
+    def _live_tensors(self) -> Weights:
+        tensors = super()._live_tensors()
+        if getattr(self.model, "log_ent_coef", None) is not None:
+            tensors["log_ent_coef"] = self.model.log_ent_coef
+        for name in _BUFFER_ARRAYS:
+            tensors[f"buffer.{name}"] = torch.from_numpy(getattr(self.model.replay_buffer, name))
+        return tensors
+
+    def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
+        model = self.model
+        if not hasattr(model, "actor"):
+            return super()._optimizers()
+        optimizers = {"actor": model.actor.optimizer, "critic": model.critic.optimizer}
+        entropy = getattr(model, "ent_coef_optimizer", None)
+        return optimizers if entropy is None else optimizers | {"entropy": entropy}
+
+    def _numbers(self) -> list[tuple[object, str, type]]:
+        buffer = self.model.replay_buffer
+        return [*super()._numbers(), (buffer, "pos", int), (buffer, "full", bool)]
+
+
 def acting_part(policy: torch.nn.Module) -> torch.nn.Module:
     """The part of a policy that an agent keeps: its graph network, its actor or all of it."""
     parts = dict(policy.named_children())
@@ -135,6 +177,20 @@ def ppo_arguments(settings: OnPolicySettings, env: VecEnv) -> dict[str, Any]:
         env = VecNormalize(env, norm_obs=False, gamma=settings.gamma)
     names = "n_steps", "n_epochs", "gae_lambda", "clip_range", "target_kl", "vf_coef"
     return model_arguments(settings, *names, "max_grad_norm") | {"env": env}
+
+
+def replay_arguments(settings: OffPolicySettings, env: VecEnv) -> dict[str, Any]:
+    """The arguments of any off-policy model, but for its policy."""
+    check_room(env, settings.buffer_size, "buffer_size", observations=2)
+    names = "buffer_size", "learning_starts", "n_steps", "tau", "train_freq", "gradient_steps"
+    return model_arguments(settings, *names) | {"env": env}
+
+
+def entropy_arguments(settings: EntropySettings) -> dict[str, Any]:
+    """Those that SAC takes besides."""
+    if settings.target_entropy is None:
+        return {"ent_coef": settings.ent_coef}
+    return {"ent_coef": f"auto_{settings.ent_coef}", "target_entropy": settings.target_entropy}
 
 
 def check_room(env: VecEnv, steps: int, name: str, observations: int = 1) -> None:

@@ -34,6 +34,7 @@ class Baseline(PerSite, ReleasedNames):
     """
 
     compiled = True
+    interface = "plain"
     play: Callable[[Any, int], int]
     drive: Callable[[Any, int], int]
     limited = True  # whether link utilities count only the bits and joules really held

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from wpcn_gym import Objective, Scenario
 from wpcn_gym.envs.ledger import Ledger
+from wpcn_gym.interfaces.registry import InterfaceLike
 from wpcn_gym.physics.types import Array
 from wpcn_gym.presets import scenario_of
 
@@ -78,7 +79,9 @@ class Policy:
         effort: How long it takes to measure and to tune.
         needs: What it must know, beyond this slot's observation, in words.
         learned: Whether it was trained, rather than derived.
-        observation: The mode that it takes: "full" or "compact".
+        interface: The env's interface that it acts through. By default that of the env which it is
+            given, or else "plain".
+        observation: The mode that it takes there: "full" or "compact".
         batched: Whether `predict` is quicker on a batch of observations from several runs.
         compiled: Whether it has `rollouts`, which are then used in place of stepping an env.
         scheduler: The name of its way of choosing links, if it has one to report.
@@ -89,6 +92,7 @@ class Policy:
     effort: ClassVar[Effort] = Effort()
     needs: str = ""
     learned: bool = False
+    interface: InterfaceLike | None = None
     observation: str = "full"
     batched: bool = False
     compiled: bool = False

@@ -16,6 +16,7 @@ class Idle(Policy):
 
     effort = Effort(measuring=0.05, settling=0)
     needs = "nothing"
+    interface = "plain"
     observation = "compact"
 
     def __init__(self, source: Any) -> None:

@@ -10,7 +10,12 @@ from wpcn_experiments.cli import options
 
 def train(
     algorithm: Annotated[
-        str, typer.Argument(metavar="ALGO", help="ppo, sac, recurrent, structured or field.")
+        str,
+        typer.Argument(
+            metavar="ALGO",
+            help="gnn, ppo-compact, sac-compact, td3, dqn, ppo, sac, recurrent, "
+            "structured or field.",
+        ),
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder.")] = None,
     scenario: options.ScenarioName = "paper",

@@ -16,11 +16,11 @@ from wpcn_baselines.policies.protocol import Policy, Runs, Start
 from wpcn_experiments.evaluation.probes import within
 from wpcn_experiments.evaluation.user_envs import UserEnv, find_env, scenario_in
 from wpcn_gym import InputError, Scenario
-from wpcn_gym.network.prices import base_prices
-from wpcn_gym.network.sites import first_world
+from wpcn_gym.interfaces.interface import Interface
+from wpcn_gym.interfaces.plain import Plain
+from wpcn_gym.interfaces.registry import INTERFACES, interface_type, make_interface
 from wpcn_gym.physics.types import Array
-from wpcn_gym.spaces.action import Actions
-from wpcn_gym.spaces.observation import MODES, Observations
+from wpcn_gym.spaces.observation import MODES
 
 
 def as_policy(thing: Any, source: Any = None) -> Policy:
@@ -34,9 +34,11 @@ def as_policy(thing: Any, source: Any = None) -> Policy:
     if isinstance(own, Scenario) and own != scenario:
         changed = ", ".join(key for key, value in scenario if getattr(own, key) != value)
         raise InputError(f"the policy was made for another scenario; they differ in {changed}")
-    if isinstance(thing, Policy) and isinstance(own, Scenario) and not _rewritten(thing):
+    env = find_env(source)
+    ready = isinstance(thing, Policy) and isinstance(own, Scenario) and not _rewritten(thing)
+    if ready and (thing.interface or env is None or env.interface is Plain):
         return thing
-    return _Foreign(thing, scenario, find_env(source))
+    return _Foreign(thing, scenario, env)
 
 
 def declarations(thing: Any) -> type[Policy]:
@@ -118,14 +120,12 @@ class _Foreign(Policy):
         self.batched = getattr(thing, "batched", space is not None) and not self.compiled
         self._normaliser = _normaliser(thing, env)
         self._act = self.actor()
-        spaces: tuple[Space | None, Space]
         if env is not None and env.altered:
-            self.observation, spaces = env.mode, env.spaces
+            self.interface, self.observation, spaces = env.interface, env.mode or "full", env.spaces
         else:
-            net = first_world(scenario).net
-            offered = {mode: Observations(net, base_prices(net), mode).space for mode in MODES}
-            self.observation = _mode(thing, offered, env.mode if env else "full")
-            spaces = offered.get(self.observation), Actions(net).space
+            fit = _fitting_interface(thing, scenario, env)
+            self.interface, self.observation = type(fit), fit.observations.mode or "full"
+            spaces = fit.observations.space, fit.actions.space
         _check_spaces(thing, *spaces)
 
     def begin(self, seed: int) -> None:
@@ -189,12 +189,22 @@ def _needs_nothing(function: Callable[..., Any]) -> bool:
     return True
 
 
-def _mode(thing: Any, offered: dict[str, Any], otherwise: str) -> str:
-    """The mode that it names in `observation`, or else the one of its observation space."""
-    if isinstance(named := getattr(thing, "observation", None), str):
-        return named
+def _fitting_interface(thing: Any, scenario: Scenario, env: UserEnv | None) -> Interface:
+    """The one that it names; or else the one of its observation space, or of the env."""
+    named, mode = getattr(thing, "interface", None), getattr(thing, "observation", None)
+    given = env.interface if env else Plain
+    kinds = [interface_type(named)] if named else list(dict.fromkeys([given, *INTERFACES.values()]))
+    modes = [mode] if isinstance(mode, str) else [env.mode if env else None, *MODES]
+    offered = (
+        make_interface(kind, scenario, each)
+        for kind in kinds
+        for each in (modes if issubclass(kind, Plain) else [None])
+    )
+    usual = next(offered)
     shape = getattr(getattr(thing, "observation_space", None), "shape", None)
-    return next((mode for mode, space in offered.items() if space.shape == shape), otherwise)
+    if shape in (None, usual.observations.space.shape):
+        return usual
+    return next((each for each in offered if each.observations.space.shape == shape), usual)
 
 
 def _normaliser(model: Any, env: UserEnv | None) -> Any:
@@ -223,13 +233,15 @@ def _was_normalised(model: Any) -> bool:
     return seen is not None and within(space, raw) and not within(space, seen)
 
 
-def _check_spaces(thing: Any, observations: Space | None, actions: Space) -> None:
+def _check_spaces(thing: Any, observations: Space, actions: Space) -> None:
     """Other spaces than the env's are the mark of training behind wrappers."""
     advice = "if it was trained behind wrappers, pass that env in place of the scenario"
     for kind, given in (("observation", observations), ("action", actions)):
         own = getattr(thing, f"{kind}_space", None)
-        if not isinstance(own, Space) or given is None or own == given:
+        if not isinstance(own, Space) or own == given:
             continue
+        if getattr(own, "n", None) != getattr(given, "n", None):
+            raise InputError(f"the policy's {kind}s are {own}, the env's {given}; {advice}")
         if own.shape != given.shape:
             raise InputError(
                 f"the policy's {kind}s have shape {own.shape}, the env's {given.shape}; {advice}"

@@ -52,10 +52,16 @@ class Layers:
         self._undo = ExitStack()
 
     def describe(self) -> list[tuple[Any, ...]]:
-        """Each simulator's address, number of copies, scenario and observation mode."""
+        """Each simulator's address, number of copies, scenario, interface and observation mode."""
         return [
-            (_address(core), getattr(core, "num_envs", 1), core.scenario, core.observations.mode)
-            for core in self.cores
+            (
+                _address(x),
+                getattr(x, "num_envs", 1),
+                x.scenario,
+                type(x.interface),
+                x.observations.mode,
+            )
+            for x in self.cores
         ]
 
     def began(self) -> list[bool]:
@@ -237,9 +243,7 @@ def _walk(env: Any) -> Iterator[Any]:
 
 def _masker(env: Any) -> Callable[[], Any] | None:
     own = inspect.getattr_static(env, "action_masks", None) is not None
-    if type(env) in (WPCNEnv, WPCNVectorEnv) and isinstance(env.action_space, gym.spaces.Box):
-        own = "action_masks" in vars(env)
-    if own and callable(env.action_masks):
+    if own and callable(getattr(env, "action_masks", None)):
         return env.action_masks
     rerouted = is_sb3(env, "VecEnv") and not is_library(type(env))
     if rerouted and "env_method" in vars(type(env)) and env.has_attr("action_masks"):

@@ -14,6 +14,8 @@ from wpcn_experiments.evaluation.user_envs import UserEnv
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.envs.single import WPCNEnv
 from wpcn_gym.envs.vector import WPCNVectorEnv
+from wpcn_gym.interfaces.plain import Plain
+from wpcn_gym.interfaces.registry import interface_type
 from wpcn_gym.physics.types import Array
 
 
@@ -78,7 +80,10 @@ def stepped_runs(
     deterministic: bool = True,
 ) -> Runs:
     """Runs in a new, plain env. One run gives the policy single observations."""
-    keys: dict[str, Any] = {"observation": observation or policy.observation, "reward": "cost"}
+    interface = interface_type(policy.interface or Plain)
+    keys: dict[str, Any] = {"interface": interface, "observation": observation}
+    if issubclass(interface, Plain):  # Each keeps the kind of reward that is compiled for it.
+        keys |= {"observation": observation or policy.observation, "reward": "cost"}
     if len(seeds) == 1:
         env = UserEnv(WPCNEnv(policy.scenario, **keys))
         return EnvRuns(policy, env, env.reset(seeds, starts[0])[0], deterministic)

@@ -54,7 +54,8 @@ class UserEnv:
         self._host = last if has_workers(last) else None
         if not (cores := self._each("describe")):
             raise InputError(f"{type(last).__name__} is not a WPCN env")
-        addresses, copies, (self.scenario, *others), (self.mode, *_) = zip(*cores, strict=True)
+        addresses, copies, (self.scenario, *others), interfaces, modes = zip(*cores, strict=True)
+        self.interface, self.mode = interfaces[0], modes[0]
         if any(other != self.scenario for other in others):
             raise InputError("the copies in this vector env have different scenarios")
         self._copies, self.runs = dict(zip(addresses, copies, strict=True)), sum(copies)

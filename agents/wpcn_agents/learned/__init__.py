@@ -1,0 +1,1 @@
+"""Agents that learn from reward alone, through the two interfaces for learners."""

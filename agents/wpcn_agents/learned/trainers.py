@@ -1,0 +1,119 @@
+"""Training by Stable-Baselines3's algorithms, unchanged, on the interfaces for learners."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+
+from wpcn_agents.learned import settings as kinds
+from wpcn_agents.learned.agent import mlp_arguments
+from wpcn_agents.learned.gnn import GNNPolicy, Shape
+from wpcn_agents.learned.training_env import LearnerEnv
+from wpcn_agents.training.sb3 import (
+    ReplayTrainer,
+    SB3Trainer,
+    entropy_arguments,
+    ppo_arguments,
+    replay_arguments,
+)
+from wpcn_agents.training.trainer import Trial
+from wpcn_baselines.policies.protocol import USUAL_URGENCY
+from wpcn_gym.network.levels import new_level_prices
+
+VALIDATION_RUNS = 24
+START_LEVEL = 0.8  # of each battery's scale in validation, which is too short to fill them
+
+
+class LearnerTrainer(SB3Trainer):
+    """After each stage, a reserve factor that was not given follows the costs."""
+
+    settings: Any
+    model: Any
+
+    def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
+        super().learn(stage, on_step)
+        if self.settings.reserve_factor is None:
+            self.model.env.unwrapped.follow_costs()
+
+    def trials(self) -> list[Trial]:
+        settings, interface = self.settings, self.model.env.unwrapped.env.interface
+        scale_j = new_level_prices(interface.net, interface.prices).scale_j
+        slots = settings.validation_slots or min(48_000, settings.steps)
+        urgency, start = getattr(settings, "urgency", USUAL_URGENCY), START_LEVEL * scale_j
+        return [
+            Trial(settings.scenario, urgency, slots, VALIDATION_RUNS, {}, {"batteries_j": start})
+        ]
+
+    def _numbers(self) -> list[tuple[object, str, type]]:
+        return [*super()._numbers(), (self.model.env.unwrapped, "reserve_factor", float)]
+
+
+class CompactPPOTrainer(LearnerTrainer):
+    """It explores less at each stage: a hop that noise sends early would wait too long without."""
+
+    @staticmethod
+    def make_model(settings: Any) -> PPO:
+        network = mlp_arguments(settings)
+        return PPO(
+            "MlpPolicy", policy_kwargs=network, **ppo_arguments(settings, LearnerEnv(settings))
+        )
+
+    def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
+        fall = self.settings.log_std_fall * stage / max(self.stages - 1, 1)
+        self.model.policy.log_std.requires_grad_(False).fill_(self.settings.log_std_init - fall)
+        super().learn(stage, on_step)
+
+
+class GNNTrainer(CompactPPOTrainer):
+    """The same, with shared weights."""
+
+    @staticmethod
+    def make_model(settings: kinds.GNNSettings) -> PPO:
+        env = LearnerEnv(settings)
+        shape = Shape.of(env.env.actions.fields)
+        return PPO(
+            GNNPolicy,  # type: ignore[arg-type]
+            policy_kwargs={"shape": shape, "width": settings.width, "depth": settings.depth},
+            **ppo_arguments(settings, env),
+        )
+
+
+class CompactSACTrainer(LearnerTrainer, ReplayTrainer):
+    """Soft actor-critic."""
+
+    @staticmethod
+    def make_model(settings: kinds.CompactSACSettings) -> SAC:
+        return SAC("MlpPolicy", **_replay_arguments(settings), **entropy_arguments(settings))
+
+
+class TD3Trainer(LearnerTrainer, ReplayTrainer):
+    """Twin delayed DDPG."""
+
+    @staticmethod
+    def make_model(settings: kinds.TD3Settings) -> TD3:
+        arguments = _replay_arguments(settings)
+        zeros = np.zeros(arguments["env"].action_space.shape)
+        noise = NormalActionNoise(zeros, zeros + settings.action_noise)
+        return TD3("MlpPolicy", action_noise=noise, **arguments)
+
+
+class DQNTrainer(LearnerTrainer, ReplayTrainer):
+    """A deep Q-network, whose target follows at every step."""
+
+    @staticmethod
+    def make_model(settings: kinds.DQNSettings) -> DQN:
+        every = settings.num_envs
+        return DQN("MlpPolicy", target_update_interval=every, **_replay_arguments(settings))
+
+    def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
+        self.model.exploration_rate = rate = self.settings.exploration * (1 - stage / self.stages)
+        self.model.exploration_schedule = lambda _: rate
+        super().learn(stage, on_step)
+
+
+def _replay_arguments(settings: Any) -> dict[str, Any]:
+    return replay_arguments(settings, LearnerEnv(settings)) | {
+        "policy_kwargs": mlp_arguments(settings)
+    }

@@ -1,0 +1,82 @@
+"""`WPCNDiscrete-v0`'s interface: one job for each slot.
+
+The jobs are to idle, to beam at one node for the whole slot, or to send on one hop.
+"""
+
+import math
+
+import numpy as np
+
+from wpcn_gym.interfaces.features import ForLearners, Hops, write_features
+from wpcn_gym.network.prices import BasePrices
+from wpcn_gym.physics.beam import channels_of
+from wpcn_gym.physics.eigen import power, scaled
+from wpcn_gym.physics.rates import link_rate_bps
+from wpcn_gym.physics.types import Array, Control, Network, State, Workspace
+from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.spaces.fields import DiscreteActions
+
+UNSURE_RATE = 0.7  # of what the seen gain would carry, where a fixed rate may fail
+
+
+@kernel
+def _decide(
+    net: Network, state: State, hops: Hops, action: Array, control: Control, work: Workspace
+) -> None:
+    job, nodes = int(action[0]) - 1, net.radio.nodes
+    control.energy_share[0] = 0.0
+    control.ap_power_w[:] = control.link_power_w[:] = control.beam_weight[:] = 0.0
+    control.charge_limit_j[:] = math.inf
+    if 0 <= job < nodes:
+        _charge(net, state, job, control)
+    elif job >= nodes and hops.link[job - nodes] >= 0:
+        link = hops.link[job - nodes]
+        control.link_power_w[link] = hops.power_w[link]
+        control.link_stream[link] = hops.stream[job - nodes]
+        if net.radio.fixed_rate:
+            sure = net.data_fading.perfect and net.data_fading.delay_slots == 0
+            rate = link_rate_bps(net.radio, state.data_gain, control.link_power_w, link)
+            control.link_rate_bps[link] = rate if sure else UNSURE_RATE * rate
+
+
+@kernel
+def _charge(net: Network, state: State, node: int, control: Control) -> None:
+    """The E-AP with the best path to a node aims at it alone, which needs no eigenvector."""
+    gain, ap = net.charger.path_gain, 0
+    for other in range(len(gain)):
+        ap = other if gain[other, node] > gain[ap, node] else ap
+    channel, total = channels_of(state.energy_channel, ap * gain.shape[1] + node, net.antennas), 0.0
+    for entry in channel:
+        total += power(entry)
+    for m in range(net.antennas):
+        even = complex(1 / math.sqrt(net.antennas))
+        control.beam[ap, m] = scaled(channel[m].conjugate(), total**-0.5) if total > 0 else even
+    control.energy_share[0], control.ap_power_w[ap] = 1.0, net.charger.power_w
+    control.beam_weight[ap, node] = 1.0
+
+
+@kernel
+def _observe(net: Network, state: State, hops: Hops, out: Array, work: Workspace) -> None:
+    write_features(net, state, hops, out)
+
+
+class Discrete(ForLearners):
+    """Action 0 idles, 1 to N charge the node of that number, and N + 1 + h sends on hop h."""
+
+    name = "discrete"
+    env_id = "WPCNDiscrete-v0"
+    scenario = "star"
+    decide, observe = _decide, _observe
+
+    def __init__(self, net: Network, prices: BasePrices, observation: str | None = None) -> None:
+        super().__init__(net, prices, observation)
+        self.observations = self.flat_observations()
+        self.actions = DiscreteActions(1 + net.radio.nodes + len(self.hops))
+
+    def masks(self, queues_bits: Array, batteries_j: Array) -> Array:
+        """A full battery cannot be charged, and a hop needs bits and joules."""
+        link, stream = self.hops.T
+        sender = self.net.radio.tx[link]
+        sends = (link >= 0) & (queues_bits[:, sender, stream] > 0) & (batteries_j[:, sender] > 0)
+        idles = np.ones((len(sends), 1), bool)
+        return np.hstack([idles, batteries_j < self.net.storage.battery_j, sends])

@@ -1,0 +1,202 @@
+"""What the interfaces for learners show: bounded numbers for the network, each node and each hop.
+
+A *hop* is a link that carries a given stream. Every number is a ratio, so that it means the same on
+any layout, and none grows without limit. A hop with no bits to send shows only zeros.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from wpcn_gym.interfaces.interface import Interface
+from wpcn_gym.network.build import level_draws_w, level_rates_bps
+from wpcn_gym.network.levels import (
+    LevelPrices,
+    backlog_slots,
+    new_level_prices,
+    price_joules,
+)
+from wpcn_gym.network.prices import BasePrices, base_prices
+from wpcn_gym.physics.beam import channels_of
+from wpcn_gym.physics.eigen import power
+from wpcn_gym.physics.rates import rate_bps
+from wpcn_gym.physics.types import Array, Network, State
+from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.scenario.keys import Scenario
+from wpcn_gym.spaces.fields import Fields, FlatObservations
+
+LIMIT = 3.0  # of every observed number, either way
+NODE_PARTS = "joule_price", "energy_gain", "battery"
+HOP_PARTS = "queue", "fade_saving", "route_saving", "hop_price", "sender_battery"
+MOST_DETOUR = 1.25  # a hop may raise a bit's base price by less than this factor
+LEAST_HOP_PRICE = 0.02  # of a typical hop's base price
+HALF_BACKLOG_SLOTS = 300.0  # the backlog that is observed as 0
+LEAST_SITE_GAIN = 0.01  # a site's link that is first seen weaker is taken to be in a fade
+
+
+class Hops(NamedTuple):
+    """The hops that a stream's bits can reach and leave towards their sink, and their prices."""
+
+    link: Array  # [H]; -1 where a site has fewer
+    stream: Array  # [H]
+    power_w: Array  # [L] the level at which a bit costs least
+    usual_bps: Array  # [L] the rate there, at the mean gain
+    sending_j: Array  # [L] for a bit
+    hearing_j: Array  # [L]
+    ap_gain: Array  # [A, N] each path gain over the node's best, over the mean of what is seen
+    slot_bits: float
+    typical_price: float  # of a hop on the base routes
+    levels: LevelPrices
+    bit_price: Array  # [N, S] scratch: of the base route, at the level prices
+    beam: Array  # [M] scratch
+
+
+class ForLearners(Interface):
+    """What the two interfaces share. `hops` has each hop's link and stream, as indices [H, 2]."""
+
+    def __init__(self, net: Network, prices: BasePrices, observation: str | None = None) -> None:
+        super().__init__(net, prices, observation)
+        self.hops = _usable_hops(net, prices)
+        self._seen_gain = np.ones(net.charger.path_gain.shape)
+
+    def flat_observations(self, **first: tuple[int, ...]) -> FlatObservations:
+        """The parts of `write_features`, after the `first`."""
+        nodes = dict.fromkeys(NODE_PARTS, (self.net.radio.nodes,))
+        hops = dict.fromkeys(HOP_PARTS, (len(self.hops),))
+        return FlatObservations(Fields(first | {"backlog": ()} | nodes | hops), -LIMIT, LIMIT)
+
+    def new_memory(self) -> Hops:
+        net, prices, radio = self.known_net, self.prices, self.known_net.radio
+        rates = np.maximum(level_rates_bps(radio, net.data_fading.mean_gain), 1e-9)
+        level = ((level_draws_w(radio) + radio.receive_circuit_w) / rates).argmin(axis=1)
+        levels, gain = new_level_prices(net, prices), net.charger.path_gain
+        sources = net.traffic.source, np.arange(len(net.traffic.source))
+        return Hops(
+            *self.hops.T.copy(),
+            power_w=radio.levels_w[level],
+            usual_bps=rates[np.arange(len(rates)), level],
+            sending_j=prices.link_j_per_bit,
+            hearing_j=prices.listen_j_per_bit,
+            ap_gain=gain / gain.max(axis=0) / self._seen_gain / net.energy_fading.mean_gain,
+            slot_bits=prices.slot_bits,
+            typical_price=float(prices.bit[sources].sum() / _route_hops(levels, sources[0])),
+            levels=levels,
+            bit_price=np.zeros(prices.bit.shape),
+            beam=np.zeros(net.antennas, complex),
+        )
+
+    def at_site(self, net: Network, told: Scenario, first: State, observation: Array) -> Self:
+        """The map tells no shadowing, so the path gains are taken to be those first seen."""
+        radio, charger = net.radio, net.charger
+        link_gain = np.maximum(first.data_gain[: len(radio.tx)], LEAST_SITE_GAIN)
+        channels = first.energy_channel.reshape(*charger.path_gain.shape, -1)
+        seen_gain = np.maximum((abs(channels) ** 2).mean(axis=-1, dtype=float), 1e-6)
+        known_net = net._replace(
+            radio=radio._replace(snr_per_w=radio.snr_per_w * link_gain),
+            charger=charger._replace(path_gain=charger.path_gain * seen_gain),
+            traffic=net.traffic._replace(mean_bits=np.array(told.rates_bps) * net.slot_s),
+        )
+        there = type(self)(net, base_prices(known_net))
+        there.known_net, there._seen_gain = known_net, seen_gain
+        return there
+
+
+def observed_slots(backlog: Array) -> Array:
+    """The backlog, in slots of arrivals at the base prices, that is observed so."""
+    return HALF_BACKLOG_SLOTS * (1 + backlog) / np.maximum(1 - backlog, 1e-9)
+
+
+def _usable_hops(net: Network, prices: BasePrices) -> Array:
+    """Where each reset brings a new network, there is room for every link and stream."""
+    radio, traffic, streams = net.radio, net.traffic, np.arange(len(net.traffic.sink))
+    routed = prices.next_link >= 0
+    onward = routed[radio.tx] & (routed[radio.rx] | (radio.rx[:, None] == traffic.sink))
+    onward &= prices.bit[radio.rx] < MOST_DETOUR * prices.bit[radio.tx]
+    reached, count = np.zeros(routed.shape, bool), 0
+    reached[traffic.source, streams] = True
+    while count < (count := reached.sum()):
+        links, of = np.nonzero(onward & reached[radio.tx])
+        reached[radio.rx[links], of] = True
+    hops = np.argwhere(onward & reached[radio.tx])
+    spare = net.link_room * len(streams) - len(hops) if net.link_room else 0
+    return np.vstack([hops, np.full((spare, 2), -1)])
+
+
+def _route_hops(levels: LevelPrices, sources: Array) -> int:
+    count = 0
+    for stream, node in enumerate(sources):
+        while (node := levels.next_node[node, stream]) >= 0:
+            count += 1
+    return count
+
+
+@kernel
+def write_features(net: Network, state: State, hops: Hops, out: Array) -> None:
+    """Fill `out` with the backlog, the NODE_PARTS and the HOP_PARTS, and leave the prices."""
+    levels, (nodes, streams) = hops.levels, state.queues_bits.shape
+    price_joules(levels, state.queues_bits, state.batteries_j)
+    slots = 0.0
+    for s in range(streams):
+        slots += backlog_slots(levels, state.queues_bits, s) / streams
+        _price_bits(hops, s)
+    out[0] = (slots - HALF_BACKLOG_SLOTS) / (slots + HALF_BACKLOG_SLOTS)
+    for n in range(nodes):
+        held_j, gain = state.batteries_j[n], _energy_gain(net, state, hops, n)
+        empty = 0.02 * levels.scale_j[n] / (held_j + 0.02 * levels.scale_j[n])
+        out[1 + n] = squashed(3 * levels.joule[n] / levels.top[n] - 1.5)
+        out[1 + nodes + n] = squashed(4 * (gain - 1) / (gain + 1))
+        out[1 + 2 * nodes + n] = 2 * ((held_j / net.storage.battery_j) ** 4 - empty)
+    _write_hops(net, state, hops, out[1 + 2 * nodes :], out[1 + 3 * nodes :])
+
+
+@kernel
+def squashed(value: float) -> float:
+    """Nearly `value` while it is small, and within ±LIMIT."""
+    value = min(max(value, -1e3), 1e3)
+    return value / math.sqrt(1 + (value / LIMIT) ** 2)
+
+
+@kernel
+def _price_bits(hops: Hops, s: int) -> None:
+    levels, price = hops.levels, hops.bit_price
+    for n in levels.order[s][::-1]:
+        price[n, s] = 0.0
+        onward = levels.next_node[n, s]
+        if onward >= 0:
+            hop = levels.joule[n] * levels.sending_j[n, s]
+            hop += levels.joule[onward] * levels.hearing_j[n, s]
+            price[n, s] = price[onward, s] + hop + LEAST_HOP_PRICE * hops.typical_price
+
+
+@kernel
+def _energy_gain(net: Network, state: State, hops: Hops, node: int) -> float:
+    """From the E-AP that reaches it best in this slot, over the usual best."""
+    best = 0.0
+    for ap in range(len(hops.ap_gain)):
+        total = 0.0
+        for entry in channels_of(state.energy_channel, ap * net.radio.nodes + node, net.antennas):
+            total += power(entry)
+        best = max(best, total * hops.ap_gain[ap, node] / net.antennas)
+    return best
+
+
+@kernel
+def _write_hops(net: Network, state: State, hops: Hops, batteries: Array, out: Array) -> None:
+    radio, joule, typical, count = net.radio, hops.levels.joule, hops.typical_price, len(hops.link)
+    out[:] = 0.0
+    for h in range(count):
+        link, s = hops.link[h], hops.stream[h]
+        if link < 0 or state.queues_bits[radio.tx[link], s] <= 0:
+            continue
+        tx, rx = radio.tx[link], radio.rx[link]
+        snr = hops.power_w[link] * radio.snr_per_w[link] * state.data_gain[link]
+        rate = rate_bps(snr, radio.bandwidth_hz, radio.short_code_loss)
+        price = joule[tx] * hops.sending_j[link] + joule[rx] * hops.hearing_j[link]
+        price += LEAST_HOP_PRICE * typical
+        fall = hops.bit_price[tx, s] - hops.bit_price[rx, s]
+        out[h] = min(max(math.log1p(state.queues_bits[tx, s] / hops.slot_bits) / 3, 1e-9), LIMIT)
+        out[count + h] = squashed(6 * (1 - hops.usual_bps[link] / (rate + 1e-9)))
+        out[2 * count + h] = squashed(6 * (fall / price - 1))
+        out[3 * count + h] = (price - typical) / (price + typical)
+        out[4 * count + h] = batteries[tx]
