@@ -106,6 +106,7 @@ def test_compare_refuses_at_once_an_objective_that_workers_cannot_load(tmp_path)
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_comparison_is_tuned_for_it_and_ranked_by_it_and_opens_without_it(wpcn, file):
     Path("link.toml").write_text(to_toml(LINK))
     line = "compare --scenario link.toml --no-defaults --policy idle --policy random --workers 1"

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from wpcn_baselines import Policy
 from wpcn_experiments.comparison.named_policies import files_digest, make_policy, setting_for
 from wpcn_experiments.evaluation.adapters import as_policy
-from wpcn_experiments.evaluation.lengths import default_slots, lengths_by_effort
-from wpcn_experiments.evaluation.measure import Evaluation, evaluate
+from wpcn_experiments.evaluation.lengths import lengths_by_effort
+from wpcn_experiments.evaluation.measure import evaluate
 from wpcn_experiments.evaluation.user_envs import altered_env
 from wpcn_experiments.jobs.digests import code_digest
 from wpcn_experiments.jobs.job import Job
@@ -18,7 +18,6 @@ from wpcn_gym.objectives.loading import BUILT_IN, load_objective, objective_dige
 from wpcn_gym.runtime.files import write_atomic
 
 PRECISION = 0.0015  # of a row's power, unless asked otherwise
-PAIRED_SLOTS, PAIRED_WARMUP = 400_000, 100_000  # halved where slots cost more
 _MADE_BY = "made-by.txt"
 
 
@@ -59,21 +58,19 @@ def measure(
     Args:
         env: A factory of the env to measure in, as `module:function`.
         lengths: "precise" measures until the power is known to `PRECISION`, within the policy's
-            declared effort. "paired" first tries a fixed stretch, so that policies are compared on
-            the very same slots.
+            declared effort.
         objective: Its name; with None the row has no cost. A user's own is named in the row.
     """
     built, options = Scenario(**scenario), options | {"objective": objective}
     with setting_for(built, env) as source:
         made = as_policy(make_policy(policy, built, **settings), source)
-        found = _paired(made, source, options) if lengths == "paired" else None
-        if found is None:
-            usual = _usual_options(made, source) if lengths else {}
-            found = evaluate(made, source, **usual | options)
+        usual = _usual_options(made, source) if lengths else {}
+        found = evaluate(made, source, **usual | options)
     row = {"policy": policy, "settings": settings, "learned": made.learned, "needs": made.needs}
     if aim := load_objective(objective):
         row |= {"objective": aim.name, "cost_unit": aim.unit}
-    return row | ({"env": env} if env else {}) | found.to_dict() | made.figures()
+    row |= ({"env": env} if env else {}) | found.to_dict()
+    return row | {k: v for k, v in made.figures().items() if k not in (*row, "objective")}
 
 
 def _usual_options(policy: Policy, source: Any) -> dict[str, Any]:
@@ -82,18 +79,6 @@ def _usual_options(policy: Policy, source: Any) -> dict[str, Any]:
     env = altered_env(source)
     lengths = lengths_by_effort(policy, env.runs if env else None)
     return lengths | ({"precision": PRECISION} if policy.effort.settling else {})
-
-
-def _paired(policy: Policy, source: Any, options: dict[str, Any]) -> Evaluation | None:
-    """The fixed stretch, if the policy is quick enough for it and steady on it."""
-    if not policy.compiled or policy.effort.settling != 1 or altered_env(source):
-        return None
-    if policy.scenario.network_generator is not None:
-        return None
-    scale = 2 if default_slots(policy.scenario) < 500_000 else 1
-    fixed: dict[str, Any] = {"slots": PAIRED_SLOTS // scale, "warmup": PAIRED_WARMUP // scale}
-    found = evaluate(policy, source, **fixed | options)
-    return found if found.steady else None
 
 
 def training_job(label: str, algorithm: str, scenario: Scenario, out: Path, **options: Any) -> Job:
