@@ -39,10 +39,13 @@ class Arena:
         weights: Mapping[str, Array],
         seed: int,
         general: bool = False,
+        tolls: bool = True,
     ) -> None:
         weight = FieldAgent.guess(scenario, urgency)["backlog_weight"]
         self._objective = PowerCost(weight, DROP_PENALTY * Priced(scenario).delivery_price)
-        self._run = FieldAgent(scenario, weights, weight, general=general).rollout(seed)
+        self._run = FieldAgent(scenario, weights, weight, general=general, tolls=tolls).rollout(
+            seed
+        )
 
     def settle(self, slots: int) -> None:
         """Play on under the last weights."""
@@ -75,13 +78,13 @@ class Arena:
     def _trial(self, slots: int) -> _Trial:
         run, plan = self._run, self._run.loop.plan
         held_j, queued_bits, totals = run.batteries_j, run.queues_bits, run.advance(slots)
-        dials = run.loop.memory.outlook.dials
+        factors = run.loop.memory.controller.factors
         return _Trial(
             float(self._objective.joules(totals)),
             float(totals[DELIVERED] / max(totals[ARRIVED], 1e-300)),
             held_j - run.batteries_j,
             run.queues_bits - queued_bits,
-            plan.joule_price / dials.joule * dials.beam,
+            plan.joule_price / factors.joule * factors.beam,
             np.where(np.isfinite(plan.bit_price), plan.bit_price, 0.0),
         )
 
@@ -90,4 +93,4 @@ class Arena:
         for name in ("links", "nodes"):
             layers = getattr(memory, name)
             layers.first[:], layers.second[:] = weights[f"{name}.first"], weights[f"{name}.second"]
-        memory.outlook.settings[:] = self._run.policy.settings_at(weights)
+        memory.controller.settings[:] = self._run.policy.settings_at(weights)

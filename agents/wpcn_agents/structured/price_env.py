@@ -33,9 +33,16 @@ class PriceVecEnv(BatchedVecEnv):
     """Groups of loops over `scenarios`, which must have equal numbers of nodes and streams."""
 
     def __init__(
-        self, scenarios: Sequence[Scenario], num_envs: int, hold_slots: int, group_size: int = GROUP
+        self,
+        scenarios: Sequence[Scenario],
+        num_envs: int,
+        hold_slots: int,
+        group_size: int = GROUP,
+        focus: bool = True,
     ) -> None:
         self._steerings = [Steering(Priced(scenario)) for scenario in scenarios]
+        for steering in self._steerings:
+            steering.policy.focus = focus
         self._hold_slots, self._group_size = hold_slots, group_size
         self._groups: list[_Group] = []
         queues = len(scenarios[0].nodes) * len(scenarios[0].streams)
@@ -73,8 +80,8 @@ class _Group:
     def __init__(self, steering: Steering, urgency: float, seeds: list[int]) -> None:
         self._policy = policy = steering.policy
         self._runs = policy.rollouts(seeds)
-        self._dials = [steering.dial(run.loop, urgency) for run in self._runs.runs]
-        self._base = self._dials[0].contents.untouched
+        self._arrays = [steering.arrays(run.loop, urgency) for run in self._runs.runs]
+        self._base = self._arrays[0].contents.untouched
         self._objective = PowerCost(
             urgency * policy.hop_price, DROP_PENALTY * policy.delivery_price
         )
@@ -83,15 +90,15 @@ class _Group:
         self._unit_j = urgency**0.25 * policy.delivery_price * policy.net.traffic.mean_bits.sum()
 
     def features(self) -> list[Array]:
-        for dial in self._dials:
-            read_features(dial.handle)
-        return [dial.contents.features for dial in self._dials]
+        for arrays in self._arrays:
+            read_features(arrays.handle)
+        return [arrays.contents.features for arrays in self._arrays]
 
     def play(self, outputs: Array, slots: int) -> Array:
         """Each loop's reward: the others' mean cost per slot, less its own."""
-        for dial, own in zip(self._dials, outputs, strict=True):
-            dial.contents.outputs[:] = own
-            set_prices(dial.handle)
+        for arrays, own in zip(self._arrays, outputs, strict=True):
+            arrays.contents.outputs[:] = own
+            set_prices(arrays.handle)
         # At the optimum a bit's true cost to go is its price, so bits are valued at the agent's
         # recent mean prices. The short horizon then pulls no way of its own.
         self._steps += 1
