@@ -7,6 +7,7 @@ from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from wpcn_agents.plain.centred import Centred
 from wpcn_agents.plain.networks import network_arguments
 from wpcn_agents.plain.settings import PlainSettings, PPOSettings, RecurrentSettings, SACSettings
 from wpcn_agents.plain.shocks import Shocks
@@ -20,6 +21,8 @@ from wpcn_agents.training.sb3 import (
 )
 from wpcn_agents.training.trainer import Trial
 from wpcn_baselines.policies.protocol import USUAL_URGENCY, Start
+from wpcn_gym.objectives.loading import load_objective
+from wpcn_gym.physics.types import Array
 
 
 class TrainingEnv(WPCNVecEnv):
@@ -31,6 +34,8 @@ class TrainingEnv(WPCNVecEnv):
 
     def __init__(self, settings: PlainSettings) -> None:
         share, slots = settings.shock_share, settings.shock_slots
+        objective = load_objective(settings.objective)
+        self._centred = None if objective is None else Centred(objective, settings.num_envs)
         super().__init__(
             settings.scenario,
             settings.num_envs,
@@ -38,15 +43,22 @@ class TrainingEnv(WPCNVecEnv):
             stagger=True,
             starts=Shocks(settings.scenario, share, slots) if share else None,
             observation=settings.observation,
-            objective=settings.objective,
+            objective=self._centred,
             reward=settings.reward,
             backlog_weight=settings.backlog_weight,
             drop_weight=settings.drop_weight,
         )
         self._bonus_per_bit = settings.delivery_bonus / self.env.network.traffic.mean_bits.sum()
 
+    def reset(self) -> Array:
+        if self._centred:
+            self._centred.restart(np.ones(self.num_envs, bool))
+        return super().reset()
+
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = super().step_wait()
+        if self._centred:
+            self._centred.restart(dones)
         rewards += self._bonus_per_bit * np.array([info["delivered_bits"] for info in infos])
         return observations, rewards, dones, infos
 
