@@ -99,5 +99,7 @@ def last_decision(env):
 
 
 def shares_no_node(scenario, link_power_w):
-    ends = np.array(scenario.links)[link_power_w > 0].ravel()
+    """Under contention, only the senders must differ."""
+    ends = np.array(scenario.links)[link_power_w > 0]
+    ends = ends[:, 0] if scenario.medium_access == "contention" else ends.ravel()
     return len(set(ends)) == len(ends)

@@ -181,6 +181,14 @@ class Model:
             noise_w = noise_w + (power_w * on_air) @ others
         return self.rate_bps(power_w * channels.data / noise_w)
 
+    def clear_links(self, channels, on_air_w):
+        """Which links' receivers are silent, and hear no other sender, or no stronger one."""
+        heard_w = on_air_w * channels.data
+        rivals = (self.rx[:, None] == self.rx) & (on_air_w > 0) & ~np.eye(len(self.tx), dtype=bool)
+        if channels.cross is not None:
+            rivals &= heard_w >= heard_w[:, None]
+        return ~rivals.any(axis=1) & ~np.isin(self.rx, self.tx[on_air_w > 0])
+
     def harvested_w(self, received_w):
         sc, power_w = self.scenario, received_w
         if sc.harvester == "logistic":
@@ -216,13 +224,18 @@ class Model:
             lasts_s = np.minimum(lasts_s, batteries[self.rx] / sc.receive_circuit_w)
         carried = self.link_rates_bps(channels, power_w, (held_bits > 0) & (lasts_s > 0))
         rates = decision.link_rate_bps if sc.link_coding == "fixed" else carried
+        clear = self.clear_links(channels, power_w * (held_bits > 0) * (lasts_s > 0))
         for link in np.flatnonzero((power_w > 0) & (held_bits > 0)):
             tx, rx, stream = self.tx[link], self.rx[link], decision.link_stream[link]
             wanted_s = sc.slot_s - energy_s
             if rates[link] > 0:
                 wanted_s = min(wanted_s, held_bits[link] / rates[link])
             on_air_s = min(wanted_s, lasts_s[link])
-            sent = rates[link] * on_air_s * (rates[link] <= carried[link])
+            if on_air_s > 0:  # Under contention, another link may have drawn on these batteries.
+                on_air_s = min(on_air_s, max(batteries[tx], 0) / drawn_w[link])
+                if sc.receive_circuit_w:
+                    on_air_s = min(on_air_s, max(batteries[rx], 0) / sc.receive_circuit_w)
+            sent = rates[link] * on_air_s * (rates[link] <= carried[link]) * clear[link]
             lost = rates[link] * (wanted_s - on_air_s) if sc.outage == "drop" else 0.0
             queues[tx, stream] -= sent + lost
             batteries[tx] -= drawn_w[link] * on_air_s

@@ -256,8 +256,8 @@ def _reward_arguments(
 
 def _check_size(envs: int, spaces: int, net: Network) -> None:
     state = new_state(net, 0)
-    channels = state.energy_channel, state.data_memory, state.energy_memory, *state[-3:]
-    numbers = envs * (spaces + 2 * sum(math.prod(part.shape[1:]) for part in channels))
+    held = sum(math.prod(part.shape[1:]) * (1 + np.iscomplexobj(part)) for part in state)
+    numbers = envs * (spaces + held)
     if numbers > MAX_BATCH_NUMBERS:
         raise InputError(
             f"num_envs: {envs:,} copies of this network hold {numbers:,} numbers, "

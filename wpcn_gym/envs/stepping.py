@@ -138,6 +138,8 @@ def _state_of(states: State, env: int) -> State:
         states.data_block[env],
         states.energy_block[env],
         states.arrival_block[env],
+        states.failed[env],
+        states.reports[env],
     )
 
 

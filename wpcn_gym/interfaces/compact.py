@@ -58,7 +58,7 @@ def _choose_links(
             if radio.fixed_rate:
                 share = LEAST_RATE + (1 - LEAST_RATE) * fraction(action[count + h])
                 control.link_rate_bps[link] = share
-    chosen = work.order[: match_greedily(radio, work.score, work.order, work.busy)]
+    chosen = work.order[: match_greedily(radio, work.score, work.order, work.busy, radio.contends)]
     for link in chosen:
         control.link_power_w[link] = hops.power_w[link]
     for link in chosen:

@@ -31,7 +31,7 @@ CACHE_LINE_BYTES = 128  # or two of 64, which processors fetch together
 def new_state(net: Network, *batch: int) -> State:
     """An empty network, with `batch` as leading dimensions."""
     nodes, streams = net.radio.nodes, len(net.traffic.source)
-    data, energy = net.data_fading, net.energy_fading
+    data, energy, delay = net.data_fading, net.energy_fading, net.radio.report_delay_slots
     gains, entries = max(len(data.known), net.link_room), len(energy.known)
 
     def memory(fading: Fading, size: int) -> Array:
@@ -55,6 +55,8 @@ def new_state(net: Network, *batch: int) -> State:
         data_block=ring(data.supplied, gains, np.complex64),
         energy_block=ring(energy.supplied, entries, np.complex64),
         arrival_block=ring(net.traffic.kind == SUPPLIED, streams, float),
+        failed=np.zeros((*batch, nodes), bool),
+        reports=np.zeros((*batch, delay + 1 if delay else 0, nodes, streams + 1)),
     )
 
 
@@ -77,7 +79,7 @@ def new_outcome(net: Network) -> Outcome:
     """The record of a slot in which nothing happened."""
     flows = len(STREAM_FLOWS), len(net.traffic.sink)
     sizes = len(TOTALS), len(net.radio.tx), *[net.radio.nodes] * len(NODE_FLOWS)
-    return Outcome._make([*map(_apart, sizes), _apart(flows)])
+    return Outcome._make([*map(_apart, sizes), _apart(flows), _apart(len(net.radio.tx))])
 
 
 def new_workspace(net: Network) -> Workspace:

@@ -75,6 +75,8 @@ def build_world(scenario: Scenario) -> World:
             transmit_circuit_w=scenario.transmit_circuit_w,
             receive_circuit_w=scenario.receive_circuit_w,
             sleep_w=scenario.sleep_w,
+            contends=scenario.medium_access == "contention",
+            report_delay_slots=scenario.report_delay_slots,
         ),
         charger=Charger(gains.energy, most_received_w, scenario.ap_power_w, harvester_of(scenario)),
         traffic=_traffic(scenario, arrival),

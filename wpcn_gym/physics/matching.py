@@ -29,17 +29,22 @@ def rank_links(score: Array, order: Array) -> int:
 
 
 @kernel
-def match_greedily(radio: Radio, score: Array, order: Array, busy: Array) -> int:
+def match_greedily(
+    radio: Radio, score: Array, order: Array, busy: Array, apart: bool = False
+) -> int:
     """Take links from the highest score down, skipping any with a busy node.
 
+    If the nodes are `apart`, each knows only whether it has taken a link of its own.
     The links taken are left at the front of `order`; the result is their number.
     """
     busy[:] = False
     taken = 0
     for i in range(rank_links(score, order)):
         link = order[i]
-        if not (busy[radio.tx[link]] or busy[radio.rx[link]]):
-            busy[radio.tx[link]] = busy[radio.rx[link]] = True
+        tx = radio.tx[link]
+        rx = tx if apart else radio.rx[link]
+        if not (busy[tx] or busy[rx]):
+            busy[tx] = busy[rx] = True
             order[taken] = link
             taken += 1
     return taken

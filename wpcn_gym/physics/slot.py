@@ -9,6 +9,7 @@ import numpy as np
 from wpcn_gym.physics.arrivals import take_arrivals
 from wpcn_gym.physics.beam import beam_gain, channels_of
 from wpcn_gym.physics.channels import draw_estimates, true_data_gain, true_energy_channel
+from wpcn_gym.physics.contention import collides, file_reports
 from wpcn_gym.physics.harvester import harvested_w
 from wpcn_gym.physics.rates import drawn_w, link_rate_bps
 from wpcn_gym.physics.types import (
@@ -38,6 +39,8 @@ def restart(net: Network, state: State, key: np.uint64, work: Workspace) -> None
     """Begin the episode that `key` stands for, from the queues and batteries in `state`."""
     state.clock[KEY], state.clock[SLOT] = key, 0
     state.arrived_bits[:] = 0.0
+    state.failed[:] = False
+    file_reports(state, np.bool_(True))
     state.harvested_j[:] = 0.0
     draw_estimates(net.data_fading, net.energy_fading, state, work.data_channel)
 
@@ -60,6 +63,7 @@ def play_slot(net: Network, state: State, control: Control, out: Outcome, work: 
         state.queues_bits[net.traffic.source[s], s] += state.arrived_bits[s]
     _drop_overflow(state.queues_bits, net.storage.buffer_bits, out)
     state.clock[SLOT] += np.uint64(1)
+    file_reports(state, np.bool_(False))
     draw_estimates(net.data_fading, net.energy_fading, state, work.data_channel)
 
 
@@ -100,7 +104,8 @@ def _send_data(net: Network, state: State, control: Control, out: Outcome, work:
     """Each link sends until its time, its bits or the joules at either end run out."""
     radio, queues, batteries = net.radio, state.queues_bits, state.batteries_j
     data_s = net.slot_s * (1 - control.energy_share[0])
-    out.sent_bits[:] = 0.0
+    out.sent_bits[:] = out.collided[:] = 0.0
+    state.failed[:] = False
     for s in range(queues.shape[1]):
         out.stream_bits[LEFT, s] = out.stream_bits[LOST, s] = 0.0
     if data_s <= 0:
@@ -133,8 +138,10 @@ def _send_data(net: Network, state: State, control: Control, out: Outcome, work:
             sent = _pay_for_link(scheduled, tx, sending_j, rx, hearing_j, batteries, out.spent_j)
         lost = scheduled - sent if net.storage.drop_on_outage else 0.0
         leaving = scheduled if net.storage.drop_on_outage else sent
-        if rate > carried:  # The packet fails: its joules are spent, and its bits stay.
-            sent, leaving = 0.0, lost
+        if radio.contends and interfering_w > 0:
+            out.collided[link] = collides(radio, gain, on_air, link)
+        if rate > carried or out.collided[link]:  # Its joules are spent, and its bits stay.
+            sent, leaving, state.failed[tx] = 0.0, lost, interfering_w > 0
         queues[tx, stream] -= leaving
         out.sent_bits[link] = sent
         out.totals[DROPPED] += lost

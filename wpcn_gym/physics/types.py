@@ -60,6 +60,8 @@ class Radio(NamedTuple):
     transmit_circuit_w: float = 0.0
     receive_circuit_w: float = 0.0
     sleep_w: float = 0.0
+    contends: bool = False  # whether every node that chooses to send does, and may collide
+    report_delay_slots: int = 0
 
 
 class Harvester(NamedTuple):
@@ -134,13 +136,18 @@ class State(NamedTuple):
     data_block: Array = _NONE  # [slots, G] complex64
     energy_block: Array = _NONE  # [slots, A·N·M] complex64
     arrival_block: Array = _NONE  # [slots, S]
+    failed: Array = _NONE  # [N] bool: whose packet failed in the last slot
+    reports: Array = _NONE  # [delay + 1, N, S + 1] a ring of queues and batteries, if delayed
 
 
 KEY, SLOT = range(2)
 
 
 class Control(NamedTuple):
-    """A controller's decision for one slot. No two links with power may share a node."""
+    """A controller's decision for one slot.
+
+    No two links with power may share a node, or under contention a sender.
+    """
 
     energy_share: Array  # [1]
     ap_power_w: Array  # [A]
@@ -162,6 +169,7 @@ class Outcome(NamedTuple):
     leaked_j: Array = _NONE  # [N]
     down: Array = _NONE  # [N] 1 where a node could not pay for its sleep power
     stream_bits: Array = _NONE  # [3, S] see STREAM_FLOWS
+    collided: Array = _NONE  # [L] 1 where a packet was lost to contention
 
 
 TOTALS = ("energy_j", "backlog_bits", "arrived_bits", "delivered_bits", "dropped_bits")

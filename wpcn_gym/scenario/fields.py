@@ -64,6 +64,8 @@ class Keys(BaseModel):
     blocklength: Annotated[int, _within(1, 10**18)] | None = None
     block_error: float = _within(1e-30, 0.5, 1e-10)
     interference: Literal["node_exclusive", "sinr"] = "node_exclusive"
+    medium_access: Literal["scheduled", "contention"] = "scheduled"
+    report_delay_slots: int = _within(0, 1000, 0)
 
     buffer_bits: Annotated[float, _within(1e-6, 1e18)] | None = None
     battery_j: Annotated[float, _within(1e-18, 1e9)] | None = None

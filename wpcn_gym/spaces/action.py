@@ -144,7 +144,8 @@ def _read_links(
             if (score > best) & (queues_bits[radio.tx[link], s] > 0):
                 best, stream = score, s
         work.score[link], control.link_stream[link], control.link_power_w[link] = best, stream, 0.0
-    for link in work.order[: match_greedily(radio, work.score, work.order, work.busy)]:
+    taken = match_greedily(radio, work.score, work.order, work.busy, radio.contends)
+    for link in work.order[:taken]:
         level = int(fraction(action[links * streams + link]) * levels)
         control.link_power_w[link] = radio.levels_w[min(level, levels - 1)]
         if radio.fixed_rate:

@@ -33,6 +33,7 @@ CHANGES = {
     "blocklength": (200, {}),
     "block_error": (1e-3, {"blocklength": 200}),
     "interference": ("sinr", {}),
+    "medium_access": ("contention", {}),
     "buffer_bits": (1e4, {}),
     "battery_j": (1e-5, {}),
     "outage": ("drop", {}),
@@ -75,8 +76,8 @@ CHANGES = {
     "max_links": (60, {"network_generator": "random-geometric"}),
     "base_load": (0.1, {"network_generator": "random-geometric"}),
 }
-# The traces are tested with the open models.
-ELSEWHERE = {"node_names", "channel_trace", "arrival_trace"}
+# The traces are tested with the open models, and late reports with the teams.
+ELSEWHERE = {"node_names", "channel_trace", "arrival_trace", "report_delay_slots"}
 
 
 def levels_after(**keys):
