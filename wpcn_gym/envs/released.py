@@ -11,6 +11,7 @@ from wpcn_gym.interfaces.registry import make_interface
 from wpcn_gym.network.buffers import new_state
 from wpcn_gym.physics.types import Array, State
 from wpcn_gym.runtime.compiled import Bundle
+from wpcn_gym.runtime.stored import Rows
 from wpcn_gym.spaces.action import Actions
 from wpcn_gym.spaces.reward import NAMES
 
@@ -37,6 +38,7 @@ def _from_second_release(old: Any, scenario: Any) -> Simulator:
     fresh = new_state(old.net, len(old.batch.actions))
     parts = zip(old.batch.state, fresh, strict=True)
     old.batch = old.batch._replace(state=State(*(a if a.ndim > 1 else b for a, b in parts)))
+    old.states = Rows(old.batch.state)
     old.interface = make_interface("plain", scenario, old.observations.mode)
     old.interfaces = [copy.copy(old.interface) for _ in old.shards]
     for i, interface in enumerate(old.interfaces):
@@ -44,7 +46,7 @@ def _from_second_release(old: Any, scenario: Any) -> Simulator:
         interface.net = interface.known_net = was.net
         interface.actions = Actions(was.net)
         now = old._shard(was.start, was.stop, interface)
-        old.shards[i] = Bundle(now.contents._replace(reward=was.reward), type(interface))
+        old.shards[i] = Bundle(now.contents._replace(reward=was.reward))
         _copy_last_slot(was, now.contents)
     return old
 

@@ -24,11 +24,11 @@ from wpcn_gym.network.buffers import (
     new_workspace,
     starting_levels,
 )
-from wpcn_gym.network.paths import begin_run
 from wpcn_gym.network.sites import first_world, map_of, pick_site, site_scenario, site_world
 from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
 from wpcn_gym.objectives.meter import Meter
 from wpcn_gym.objectives.objective import Objective, PowerCost, own
+from wpcn_gym.physics.slot import restart
 from wpcn_gym.physics.types import (
     NODE_FLOWS,
     SLOT,
@@ -40,6 +40,7 @@ from wpcn_gym.physics.types import (
 )
 from wpcn_gym.runtime.compiled import Bundle
 from wpcn_gym.runtime.errors import InputError, check_count
+from wpcn_gym.runtime.stored import Rows
 from wpcn_gym.scenario.keys import Scenario
 from wpcn_gym.spaces.reward import make_reward
 
@@ -94,6 +95,7 @@ class Simulator:
             stream_bits=np.zeros((size, len(STREAM_FLOWS), len(net.traffic.sink))),
             node_flows=np.zeros((size, len(NODE_FLOWS), net.radio.nodes)),
         )
+        self.states = Rows(self.batch.state)
         count = size if net.link_room else min(shards, size)
         self.sites, self.worlds = [scenario] * size, [world] * size
         self.meter = self._meter(own(objective))
@@ -125,7 +127,7 @@ class Simulator:
             self.sites[env], self.worlds[env] = site, world
             self.batch.state.data_gain[env] = self.batch.state.blocked[env] = 0
             self._supply(env, key)
-            begin_run(net, first := self.state_of(env), key, new_workspace(net))
+            restart(net, first := self.state_of(env), key, new_workspace(net))
             there = self.interface.at_site(net, told, first, self.batch.observations[env])
             self.interfaces[env], self.shards[env] = there, self._shard(env, env + 1, there)
         self.reset(env, key, *levels)
@@ -153,7 +155,7 @@ class Simulator:
 
     def state_of(self, env: int) -> State:
         """Views of one env's arrays."""
-        return State(*(part[env] for part in self.batch.state))
+        return self.states[env]
 
     def record(self, objective: ObjectiveLike = None) -> None:
         """Open a ledger for each env, now and at each reset. It sums the `objective`'s costs."""
@@ -220,9 +222,7 @@ class Simulator:
         reward = make_reward(interface.known_net, interface.prices, *self._reward)
         reward = reward._replace(charges=self.meter is None)
         scratch = new_control(net), new_outcome(net), new_workspace(net)
-        return Bundle(
-            Shard(start, stop, net, memory, reward, self.batch, *scratch), type(interface)
-        )
+        return Bundle(Shard(start, stop, net, memory, reward, self.batch, *scratch, self.states))
 
     def users_reward(self, env: int) -> float:
         """What the user's reward function makes of an env's last slot."""

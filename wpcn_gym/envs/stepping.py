@@ -18,7 +18,7 @@ from wpcn_gym.physics.types import (
     State,
     Workspace,
 )
-from wpcn_gym.runtime.compiled import entry, entry_of, inlined, kernel
+from wpcn_gym.runtime.compiled import entry, entry_of, kernel
 from wpcn_gym.spaces.reward import Reward, arrivals_j, potential_j, slot_reward
 
 
@@ -46,6 +46,7 @@ class Shard(NamedTuple):
     control: Control
     outcome: Outcome
     work: Workspace
+    states: Any = None  # `Rows` of the batch's state
 
 
 class Steps(NamedTuple):
@@ -66,7 +67,7 @@ def steps_of(kind: type[Interface]) -> Steps:
         """Play one slot in these envs, with the shard's scratch space."""
         net, batch, work = shard.net, shard.batch, shard.work
         for env in range(start, stop):
-            state = _state_of(batch.state, env)
+            state = shard.states[env]
             decide(net, state, shard.scales, batch.actions[env], shard.control, work)
             play_slot(net, state, shard.control, shard.outcome, work)
             observe(net, state, shard.scales, batch.observations[env], work)
@@ -83,7 +84,7 @@ def steps_of(kind: type[Interface]) -> Steps:
     def reset_env(handle: Any, env: int, key: np.uint64) -> None:
         """Begin an episode in one env, from the levels in its state."""
         shard = handle.contents
-        batch, state = shard.batch, _state_of(shard.batch.state, env)
+        batch, state = shard.batch, shard.states[env]
         restart(shard.net, state, key, shard.work)
         batch.potential_j[env] = potential_j(shard.reward, state.queues_bits, state.batteries_j)
         observe(shard.net, state, shard.scales, batch.observations[env], shard.work)
@@ -95,11 +96,11 @@ def steps_of(kind: type[Interface]) -> Steps:
 def redraw_channels(handle: Any, env: int) -> None:
     """Draw an env's present channels again. Without correlation they come out the same."""
     shard = handle.contents
-    state, net = _state_of(shard.batch.state, env), shard.net
+    state, net = shard.states[env], shard.net
     draw_estimates(net.data_fading, net.energy_fading, state, shard.work.data_channel)
 
 
-@inlined
+@kernel
 def _report(shard: Shard, state: State, env: int) -> None:
     """Enter an env's last slot and its reward in the batch."""
     batch, totals = shard.batch, shard.outcome.totals
@@ -120,27 +121,6 @@ def finite(actions: Array) -> bool:
         for i in range(actions.shape[1]):
             faults += not abs(actions[env, i]) < np.float32(np.inf)
     return faults == 0
-
-
-@inlined
-def _state_of(states: State, env: int) -> State:
-    return State(
-        states.queues_bits[env],
-        states.batteries_j[env],
-        states.data_gain[env],
-        states.energy_channel[env],
-        states.arrived_bits[env],
-        states.harvested_j[env],
-        states.clock[env],
-        states.data_memory[env],
-        states.energy_memory[env],
-        states.blocked[env],
-        states.data_block[env],
-        states.energy_block[env],
-        states.arrival_block[env],
-        states.failed[env],
-        states.reports[env],
-    )
 
 
 step_shard, reset_env, step_envs = steps_of(Plain)

@@ -8,9 +8,8 @@ from wpcn_gym.models.blocks import Feed
 from wpcn_gym.network.buffers import new_state, new_workspace
 from wpcn_gym.network.build import World
 from wpcn_gym.physics.channels import draw_energy_estimate, draw_estimates, true_data_gain
-from wpcn_gym.physics.slot import restart
-from wpcn_gym.physics.types import KEY, SLOT, Array, Fading, Network, State, Workspace
-from wpcn_gym.runtime.compiled import entry
+from wpcn_gym.physics.types import KEY, SLOT, Array, Fading, State, Workspace
+from wpcn_gym.runtime.compiled import entry, stored
 
 
 class LinkPath(NamedTuple):
@@ -30,10 +29,11 @@ def link_path(world: World, slots: int, key: np.uint64) -> LinkPath:
     path = LinkPath(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool))
     feed = Feed(tuple(supply for supply in world.supplies if supply.ring == "data_block"), key)
     state.clock[KEY], done = key, 0
+    parts = [stored(part) for part in (net.data_fading, no_energy, state, work)]
     while done < slots:
         feed.refill(state, done - 1)
         stop = min(feed.due + 1, slots)
-        _follow(net.data_fading, no_energy, state, work, path, done, stop)
+        _follow(*parts, path, done, stop)
         done = stop
     return path
 
@@ -43,12 +43,6 @@ def energy_draws(fading: Fading, count: int, key: np.uint64) -> Array:
     channels = np.zeros((count, len(fading.known)), np.complex64)
     _draw(fading, np.array([key, 0], np.uint64), channels)
     return channels
-
-
-@entry
-def begin_run(net: Network, state: State, key: np.uint64, work: Workspace) -> None:
-    """`restart`, from Python: put the first slot of that key's episode in `state`."""
-    restart(net, state, key, work)
 
 
 @entry

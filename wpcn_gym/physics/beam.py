@@ -11,7 +11,7 @@ import math
 
 from wpcn_gym.physics.eigen import power, scaled, top_eigenvalue, top_eigenvector
 from wpcn_gym.physics.types import Array, Workspace
-from wpcn_gym.runtime.compiled import inlined, kernel
+from wpcn_gym.runtime.compiled import inlined, kernel, shared
 from wpcn_gym.runtime.pairs import conjugates, pair, parted
 
 
@@ -31,7 +31,7 @@ def beam_gain(channel: Array, beam: Array, node: int) -> float:
     return power(field)
 
 
-@kernel
+@shared
 def aim_beam(
     channel: Array, path_gain: Array, weight: Array, floor: float, beam: Array, work: Workspace
 ) -> float:

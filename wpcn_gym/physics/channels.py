@@ -14,7 +14,7 @@ import numpy as np
 
 from wpcn_gym.physics import noise
 from wpcn_gym.physics.types import SLOT, Array, Blockage, Fading, State, Workspace
-from wpcn_gym.runtime.compiled import inlined, kernel
+from wpcn_gym.runtime.compiled import inlined, kernel, shared
 
 # The rows of a memory. The last `delay_slots + 1` estimates follow as a ring.
 ESTIMATE, ERROR, TRUTH, HISTORY = range(4)
@@ -22,7 +22,7 @@ _DATA_NOISE = noise.DATA_ESTIMATE, noise.DATA_ERROR, noise.DATA_BLOCKAGE
 _ENERGY_NOISE = noise.ENERGY_ESTIMATE, noise.ENERGY_ERROR, noise.ENERGY_BLOCKAGE
 
 
-@kernel
+@shared
 def draw_estimates(data: Fading, energy: Fading, state: State, data_channel: Array) -> None:
     """Put this slot's channels, as the controller sees them, in `state`."""
     clock, nodes = state.clock, len(state.blocked) - len(state.data_gain)

@@ -31,10 +31,10 @@ from wpcn_gym.physics.types import (
     State,
     Workspace,
 )
-from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.runtime.compiled import kernel, shared
 
 
-@kernel
+@shared
 def restart(net: Network, state: State, key: np.uint64, work: Workspace) -> None:
     """Begin the episode that `key` stands for, from the queues and batteries in `state`."""
     state.clock[KEY], state.clock[SLOT] = key, 0
@@ -45,7 +45,7 @@ def restart(net: Network, state: State, key: np.uint64, work: Workspace) -> None
     draw_estimates(net.data_fading, net.energy_fading, state, work.data_channel)
 
 
-@kernel
+@shared
 def play_slot(net: Network, state: State, control: Control, out: Outcome, work: Workspace) -> None:
     """Apply `control`, record it in `out` and leave `state` at the start of the next slot."""
     out.totals[:] = 0.0

@@ -6,17 +6,16 @@ With `NUMBA_DISABLE_JIT=1` they all run as plain Python, for a debugger.
 import functools
 import threading
 from collections.abc import Callable
-from types import SimpleNamespace
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import types
-from numba.experimental import structref
 from numba.extending import intrinsic
 
 from wpcn_gym.runtime.kernel_cache import cache_folder, cache_in
-from wpcn_gym.runtime.linking import LinkOnly
+from wpcn_gym.runtime.linking import LinkOnly, called_by_address
+from wpcn_gym.runtime.stored import Stored, is_stored
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Contents = TypeVar("Contents")
@@ -40,9 +39,12 @@ class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
         self.py_func = function
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
         options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
-        self._linked = numba.njit(pipeline_class=LinkOnly, **options)(function)
-        self._numba_type_ = numba.typeof(self._linked)
+        self._linked = numba.njit(pipeline_class=LinkOnly, **options)(self.py_func)
+        return numba.typeof(self._linked)
 
     @functools.cached_property
     def _callable(self) -> Callable[..., Any]:
@@ -55,6 +57,28 @@ class _Kernel:
         """By its name. A local one is only pickled for the cache's key of a closure over it."""
         name = self.py_func.__qualname__
         return (str, (name,)) if "<locals>" in name else name
+
+
+class _Shared(_Kernel):
+    """Python and all compiled callers, in any process, use one cached copy of this function."""
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        return called_by_address(self)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._callable(*map(stored, arguments), **keywords)
+
+
+def stored(value: Any) -> Any:
+    """An argument from Python in the form that a `Bundle` gives it, so that kernels are shared."""
+    large = isinstance(value, tuple) and not INTERPRETED and is_stored(numba.typeof(value))
+    return Stored(value) if large else value
+
+
+def shared(function: Function) -> Function:
+    """`kernel`, for a large function with many callers. It takes no keywords or defaults."""
+    return kernel(function) if INTERPRETED else cast(Function, _Shared(function))
 
 
 def kernel(function: Function) -> Function:
@@ -104,43 +128,26 @@ fetch_add: Callable[[Any, int], int] = (
 )
 
 
-@structref.register
-class _HandleType(types.StructRef):
-    pass
+class Handle(NamedTuple):
+    """What an `entry` function takes."""
 
-
-class _Handle(structref.StructRefProxy):
-    pass
-
-
-structref.define_proxy(_Handle, _HandleType, ["contents"])
-
-
-@functools.cache
-def _packer(kind: type) -> Callable[[Any], Any]:
-    def pack(contents: Any) -> Any:
-        return _Handle(contents)
-
-    return entry_of(kind, pack)
+    contents: Any
 
 
 class Bundle(Generic[Contents]):
     """Named tuples of arrays behind one pointer, since unpacking them costs more than a slot.
 
     An `entry` function takes `bundle.handle` and reads `handle.contents`. Both sides share the
-    arrays, and a bundle can be copied and pickled. `kind` is the class that sets the contents
-    apart from others of their type.
+    arrays, and a bundle can be copied and pickled. `kind` has no effect.
     """
 
-    def __init__(self, contents: Contents, kind: type) -> None:
-        self.contents, self._kind = contents, kind
+    def __init__(self, contents: Contents, kind: type | None = None) -> None:
+        self.contents = contents
 
     @functools.cached_property
     def handle(self) -> Any:
         """What an `entry` function takes."""
-        if INTERPRETED:
-            return SimpleNamespace(contents=self.contents)
-        return _packer(self._kind)(self.contents)
+        return Handle(self.contents) if INTERPRETED else Stored(Handle(self.contents))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bundle, (self.contents, self._kind)
+        return Bundle, (self.contents,)

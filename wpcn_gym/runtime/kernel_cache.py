@@ -18,6 +18,8 @@ import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
+from wpcn_gym.runtime.linking import with_loaders
+
 NOTICE_GAP_S = 60  # compiles that follow each other this closely, in any process, share a notice
 LOCK_WAIT_S = 300
 
@@ -34,7 +36,7 @@ def cache_folder(package: str) -> str | None:
             if (
                 path.parent.name == "physics"
                 or b"runtime.compiled" in source
-                or (path.name in ("compiled.py", "linking.py"))
+                or (path.name in ("compiled.py", "linking.py", "stored.py"))
             ):
                 digest.update(source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
@@ -68,9 +70,9 @@ def cache_in(folder: str, dispatcher: Any) -> None:
                 store.flush()
             return None
 
-    def save_if_possible(*arguments: Any) -> None:
+    def save_if_possible(signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # A full disk costs only the next start's time.
-            save(*arguments)
+            save(signature, with_loaders(compiled))
 
     def compile_in_turn(signature: Any) -> Any:
         with global_compiler_lock, _turn(lock):

@@ -24,7 +24,7 @@ class Rescue:
     def __init__(self, bundle: Bundle[Loop], empty_j: Array) -> None:
         loop = bundle.contents
         plan = loop.plan._replace(focus=new_focus(len(empty_j), True))
-        self._usual, self._focused = bundle, Bundle(loop._replace(plan=plan), type(loop.memory))
+        self._usual, self._focused = bundle, Bundle(loop._replace(plan=plan))
         self._empty_j, self._starved_slots = empty_j, np.zeros(len(empty_j), int)
         self._slots_left = 0
         self.bundle = bundle  # the one to play: both have the same arrays

@@ -86,7 +86,7 @@ class Steering:
             features=np.zeros((queues, 2 + FEATURES), np.float32),
             outputs=np.zeros((queues, OUTPUTS), np.float32),
         )
-        return Bundle(contents, SteeringArrays)
+        return Bundle(contents)
 
     dial = arrays  # its released name
 

@@ -26,7 +26,7 @@ def new_loop(
     sizes = observations.fields.size, actions.fields.size
     port = Port(observations.scales, *(np.zeros(size, np.float32) for size in sizes))
     scratch = new_control(net), new_outcome(net), new_workspace(net)
-    return Bundle(Loop(net, new_state(net), memory, plan, *scratch, tally, port), type(memory))
+    return Bundle(Loop(net, new_state(net), memory, plan, *scratch, tally, port))
 
 
 def run_loop(

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import types
 from numba.extending import overload_attribute
 
 from wpcn_baselines.control.plan import Plan, choose_rates, planned_gain
 from wpcn_gym.physics.slot import copy_flows, play_slot
 from wpcn_gym.physics.types import Array, Control, Network, Outcome, State, Workspace
 from wpcn_gym.runtime.compiled import inlined, kernel
+from wpcn_gym.runtime.stored import StoredType
 from wpcn_gym.spaces.action import write_action
 from wpcn_gym.spaces.observation import Scales, read_observation
 
@@ -72,12 +72,12 @@ class Lane(Loop):
         return Loop(net, state, own, plan, control, outcome, work, tally, port)
 
 
-@overload_attribute(types.NamedTuple, "own", inline="always")
+@overload_attribute(StoredType, "own", inline="always")
 def _own_in_kernels(loop: Any) -> Any:
     def memory(loop: Any) -> Any:
         return loop.memory
 
-    return memory if loop.instance_class is Loop else None
+    return memory if loop.inner.instance_class is Loop else None
 
 
 @inlined

@@ -16,8 +16,8 @@ from wpcn_gym.network.sites import map_of, pick_site, site_scenario, site_world
 from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
 from wpcn_gym.objectives.meter import Meter
 from wpcn_gym.physics.slot import restart
-from wpcn_gym.physics.types import SLOT, Array, Network, State, Workspace
-from wpcn_gym.runtime.compiled import Bundle, entry
+from wpcn_gym.physics.types import SLOT, Array
+from wpcn_gym.runtime.compiled import Bundle
 from wpcn_gym.runtime.errors import check_count
 
 LEDGER_SLOTS = 4096  # between two entries in a ledger
@@ -46,7 +46,7 @@ class Rollout:
         loop.state.queues_bits[:], loop.state.batteries_j[:] = levels
         self._feed = Feed(world.supplies, key)
         self._feed.refill(loop.state, -1)
-        _restart(loop.net, loop.state, key, loop.work)
+        restart(loop.net, loop.state, key, loop.work)
         self.ledger: Ledger | None = None
         # Short calls let Ctrl-C through.
         self._chunk = max(1, 10**7 // policy.observations.fields.size)
@@ -115,7 +115,7 @@ class Rollout:
                 node_flows=np.zeros((LEDGER_SLOTS, *tally.node_sums.shape)),
             )
             self.loop = self.lane = self.loop._replace(tally=tally)
-            self._bundle = Bundle(self.loop, type(self.loop.memory))
+            self._bundle = Bundle(self.loop)
 
     def _cost(self) -> float:
         """Of the slots in the tally's rows."""
@@ -161,8 +161,3 @@ def _arrays(nested: Any) -> Iterator[Array]:
         yield nested
     for part in nested if isinstance(nested, tuple) else ():
         yield from _arrays(part)
-
-
-@entry
-def _restart(net: Network, state: State, key: np.uint64, work: Workspace) -> None:
-    restart(net, state, key, work)
