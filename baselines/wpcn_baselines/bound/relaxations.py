@@ -20,23 +20,24 @@ def is_supplied(scenario: Scenario) -> bool:
     return net.data_fading.supplied or net.energy_fading.supplied
 
 
-def relaxations(scenario: Scenario, joint: bool) -> tuple[str, ...]:
+def relaxations(scenario: Scenario, joint: bool, one_job: bool = False) -> tuple[str, ...]:
     """A sentence for each. With none, a stationary policy reaches the bound."""
     net, curved = build_network(scenario), scenario.harvester != "linear"
     finite = scenario.buffer_bits is not None or scenario.battery_j is not None
     notes = {
         "Matchings are relaxed to a time budget at each node: a true lower bound, and a tight "
         "one while data takes little of the time.": not joint,
-        f"Interference is left out: {_LOOSE}": scenario.interference == "sinr",
+        f"Interference is left out: {_LOOSE}": scenario.interference == "sinr" and not one_job,
         f"Each harvester is taken at its best efficiency throughout: {_LOOSE}": curved
         and not is_hinged(scenario),
-        f"Each harvester keeps its threshold, but never saturates: {_LOOSE}": is_hinged(scenario),
+        f"Each harvester keeps its threshold, but never saturates: {_LOOSE}": is_hinged(scenario)
+        and not one_job,
         "Storage is taken as unlimited. The bound does not apply to a policy that drops bits, "
         "since that carries less traffic.": finite,
         "The channels' law comes from a sample of the model or trace. The bound holds if "
         "that law is stationary and has no fade too rare for the sample.": is_supplied(scenario),
         f"The controller is credited with fresher channel knowledge than it has: {_LOOSE}": (
-            _is_flattered(net.data_fading) or _is_flattered(net.energy_fading)
+            is_flattered(net.data_fading) or is_flattered(net.energy_fading)
         ),
         f"A node pays its sleep power only while it sends or receives: {_LOOSE}": scenario.sleep_w
         > 0,
@@ -45,6 +46,7 @@ def relaxations(scenario: Scenario, joint: bool) -> tuple[str, ...]:
     return tuple(note for note, holds in notes.items() if holds)
 
 
-def _is_flattered(fading: Fading) -> bool:
+def is_flattered(fading: Fading) -> bool:
+    """Whether the bounds take more to be known of these channels than is seen."""
     lasting = fading.correlation or fading.blockage.fraction or fading.supplied
     return bool(lasting and (fading.delay_slots or not fading.perfect))

@@ -1,7 +1,7 @@
 """The stationary problem of the paper's section IV, from a scenario to its answers."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from wpcn_baselines.bound.columns import Column, Duals, Pricing
 from wpcn_baselines.bound.generation import Bracket, Goal, largest_scale, least_power
 from wpcn_baselines.bound.master import Master
+from wpcn_baselines.bound.one_job import pricing_for
 from wpcn_baselines.bound.prices import Prices, definite_prices
 from wpcn_baselines.bound.relaxations import is_hinged, is_supplied, relaxations
 from wpcn_baselines.bound.samples import draw_samples, knowing
 from wpcn_baselines.bound.units import Units, estimate
 from wpcn_gym import InputError, Scenario
+from wpcn_gym.interfaces.registry import InterfaceLike, interface_type
 from wpcn_gym.network.build import build_network, build_world
 from wpcn_gym.network.prices import base_prices
 from wpcn_gym.network.sites import HELD_OUT_SITES, site_scenario
@@ -61,6 +63,7 @@ class Bound:
 def solve_bound(
     source: Any = "paper",
     *,
+    interface: InterfaceLike = "plain",
     exact: bool | None = None,
     samples: int | None = None,
     seed: int = 0,
@@ -71,6 +74,7 @@ def solve_bound(
     Where each reset brings a new network, they are the means over the held-out sites.
 
     Args:
+        interface: With "discrete", it bounds only the policies that have those actions.
         exact: Whether to solve with true matchings, rather than a time budget at each node. By
             default it does on networks of up to 32 links.
         samples: How many channel states to draw. By default 4,096, and fewer on large networks.
@@ -80,9 +84,10 @@ def solve_bound(
     scenario = scenario_of(source)
     small = len(scenario.links) <= MAX_JOINT_LINKS
     if scenario.network_generator is not None:
-        return _mean_over_sites(
+        mean = _mean_over_sites(
             scenario, progress or _ignore, exact=exact, samples=samples, seed=seed
         )
+        return replace(mean, notes=(*mean.notes, *pricing_for(scenario, interface)[1]))
     if exact and not small:
         raise InputError(f"the exact bound takes at most {MAX_JOINT_LINKS} links")
     if exact and is_supplied(scenario):
@@ -91,7 +96,8 @@ def solve_bound(
         )
     joint = small and not is_supplied(scenario) if exact is None else bool(exact)
     count = sample_count(scenario, samples, is_hinged(scenario))
-    return _solve(scenario, joint, count, check_count("seed", seed, 0), progress or _ignore)
+    seed = check_count("seed", seed, 0)
+    return _solve(scenario, joint, count, seed, progress or _ignore, interface_type(interface))
 
 
 def solve_capacity(source: Any = "paper") -> float:
@@ -116,9 +122,11 @@ def optimal_prices(scenario: Scenario, joule_floor: float = 0.0) -> Prices:
 
 
 @scenario_cache(16)
-def relaxed_duals(scenario: Scenario, count: int, seed: int) -> Duals | None:
+def relaxed_duals(
+    scenario: Scenario, count: int, seed: int, pricing: type[Pricing] = Pricing
+) -> Duals | None:
     """The prices that prove the time-budget relaxation; None if even that cannot carry the load."""
-    problem = _Problem(scenario, False, count, seed, hinged=is_hinged(scenario))
+    problem = _Problem(scenario, False, count, seed, hinged=is_hinged(scenario), pricing=pricing)
     capacity = problem.capacity(Goal(1e-2, _ignore))
     if capacity.achieved < 1 <= capacity.proven:
         capacity = problem.capacity(Goal(_gap(scenario), _ignore), capacity)
@@ -137,11 +145,12 @@ class _Problem:
         *,
         generous: bool = True,
         hinged: bool = False,
+        pricing: type[Pricing] = Pricing,
     ) -> None:
         net, supplies = build_world(scenario)
         self.net = net = knowing(net, generous)
         samples = draw_samples(net, count, seed, joint, supplies, hinged)
-        self._pricing, self._joint, self._prices = Pricing(net, samples), joint, base_prices(net)
+        self._pricing, self._joint, self._prices = pricing(net, samples), joint, base_prices(net)
         self.rough = rough = estimate(net, self._prices, samples, true_rates_bps(scenario))
         self._base = Duals(rough.bit, rough.joule, np.zeros(net.radio.nodes))
         self._unit = 1 / rough.load if rough.units.extreme else 1.0  # of the arrivals' multiple
@@ -207,8 +216,14 @@ class _Problem:
 
 @scenario_cache(64)
 def _solve(
-    scenario: Scenario, joint: bool, count: int, seed: int, report: Callable[[float], None]
+    scenario: Scenario,
+    joint: bool,
+    count: int,
+    seed: int,
+    report: Callable[[float], None],
+    interface: InterfaceLike,
 ) -> Bound:
+    pricing, remarks = pricing_for(scenario, interface)
     stages = sorted({False, joint})  # the relaxation's prices start the exact problem off
 
     def goal(step: int) -> Goal:
@@ -216,7 +231,9 @@ def _solve(
 
     capacity, power = None, None
     for stage in stages:
-        problem = _Problem(scenario, stage, count, seed, hinged=is_hinged(scenario))
+        problem = _Problem(
+            scenario, stage, count, seed, hinged=is_hinged(scenario), pricing=pricing
+        )
         capacity = problem.capacity(goal(2 * stage), capacity)
         carried = capacity.achieved >= 1
         power = problem.power(goal(2 * stage + 1), 1.0, 0.0, power) if carried else None
@@ -228,11 +245,11 @@ def _solve(
     capacity_bps = scale * float(true_rates_bps(scenario).mean())
     if len(set(true_rates_bps(scenario))) > 1:
         even = scenario.replace(**_EVEN_TRAFFIC | {"arrival_rate_bps": max(scenario.rates_bps)})
-        capacity_bps = _solve(even, joint, count, seed, _ignore).capacity_bps
+        capacity_bps = _solve(even, joint, count, seed, _ignore, interface).capacity_bps
     report(1.0)
-    notes = relaxations(scenario, joint)
+    notes = (*relaxations(scenario, joint, pricing is not Pricing), *remarks)
     attainable_w = float(power.achieved) if power and not notes else None
-    if power and is_hinged(scenario) and len(notes) == 1:
+    if power and is_hinged(scenario) and len(notes) == 1 and pricing is Pricing:
         attainable_w = problem.true_power_w()
     if power and power.achieved * count < scenario.ap_power_w:
         notes = (*notes, RARE_BEAM_NOTE)

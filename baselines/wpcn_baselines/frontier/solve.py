@@ -8,12 +8,13 @@ leaves it unbiased and gives its error.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from wpcn_baselines.bound.columns import Column, Duals, Pricing
+from wpcn_baselines.bound.one_job import pricing_for
 from wpcn_baselines.bound.programme import Programme
 from wpcn_baselines.bound.relaxations import is_hinged, relaxations
 from wpcn_baselines.bound.samples import draw_samples, knowing
@@ -21,6 +22,7 @@ from wpcn_baselines.bound.solve import SITES_NOTE, relaxed_duals, sample_count, 
 from wpcn_baselines.bound.units import FAR
 from wpcn_baselines.frontier.bits import Bits, Journey, is_memoryless
 from wpcn_gym import Scenario
+from wpcn_gym.interfaces.registry import InterfaceLike
 from wpcn_gym.network.build import build_world
 from wpcn_gym.network.prices import base_prices
 from wpcn_gym.network.sites import HELD_OUT_SITES, site_scenario
@@ -56,6 +58,7 @@ def solve_frontier(
     source: Any,
     backlog_weight: float,
     *,
+    interface: InterfaceLike = "plain",
     foresight: bool | None = None,
     samples: int | None = None,
     seed: int = 0,
@@ -64,12 +67,14 @@ def solve_frontier(
 
     Args:
         backlog_weight: Joules per queued bit per slot.
+        interface: As in `solve_bound`.
         foresight: Whether bits see the future. They must, and by default do, unless the links are
             Rician and independent from slot to slot.
         samples: How many states of the energy channels to draw, as in `solve_bound`.
         seed: Of all the samples.
     """
     scenario, weight = scenario_of(source), check_number("backlog_weight", backlog_weight, 0, 1e12)
+    pricing, remarks = pricing_for(scenario, interface)
     if scenario.network_generator is not None:
         sites = [site_scenario(scenario, site) for site in HELD_OUT_SITES]
         each = [
@@ -79,18 +84,24 @@ def solve_frontier(
         costs: list[Any] = [bound.min_cost_w for bound in each]
         error_w = math.hypot(*(bound.error_w for bound in each)) / len(each)
         mean_w = None if None in costs else float(np.mean(costs))
-        return FrontierBound(weight, mean_w, error_w, (SITES_NOTE, *each[0].notes))
+        return FrontierBound(weight, mean_w, error_w, (SITES_NOTE, *each[0].notes, *remarks))
     foresight = bool(foresight) or not is_memoryless(build_world(scenario).net.data_fading)
     count = sample_count(scenario, samples, is_hinged(scenario))
-    return _solve(scenario, weight, foresight, count, check_count("seed", seed, 0))
+    found = _solve(scenario, weight, foresight, count, check_count("seed", seed, 0), pricing)
+    return replace(found, notes=(*found.notes, *remarks))
 
 
 @scenario_cache(64)
 def _solve(
-    scenario: Scenario, weight: float, foresight: bool, count: int, seed: int
+    scenario: Scenario,
+    weight: float,
+    foresight: bool,
+    count: int,
+    seed: int,
+    pricing: type[Pricing],
 ) -> FrontierBound:
-    notes = relaxations(scenario, joint=False) + (_FORESIGHT,) * foresight
-    if (start := relaxed_duals(scenario, count, seed)) is None:
+    notes = relaxations(scenario, False, pricing is not Pricing) + (_FORESIGHT,) * foresight
+    if (start := relaxed_duals(scenario, count, seed, pricing)) is None:
         return FrontierBound(weight, None, 0.0, notes)
     world = build_world(scenario)
     net, hinged = knowing(world.net, generous=True), is_hinged(scenario)
@@ -99,7 +110,7 @@ def _solve(
 
     def dual_function(batch: int) -> Callable[[Duals], tuple[float, Column, list[Journey]]]:
         draw = seed * (BATCHES + 1) + batch
-        beams = Pricing(net, draw_samples(net, count, draw, False, world.supplies, hinged))
+        beams = pricing(net, draw_samples(net, count, draw, False, world.supplies, hinged))
         path = bits.path(world, slots, draw) if foresight else None
 
         def at(duals: Duals) -> tuple[float, Column, list[Journey]]:

@@ -19,6 +19,9 @@ def bound(
             metavar="W", help="Also bound power + W·backlog/slot; joules per bit and slot."
         ),
     ] = None,
+    interface: Annotated[
+        str, typer.Option(help="With discrete, bound only the policies that have those actions.")
+    ] = "plain",
     models: options.Models = None,
 ) -> None:
     """The least mean E-AP power of any stable policy, and the capacity."""
@@ -27,12 +30,11 @@ def bound(
     from wpcn_experiments.reports.display import describe_bound
 
     built, frontier = options.scenario_from(scenario, overrides, models), None
+    asked: dict[str, Any] = {"interface": interface, "samples": samples, "seed": seed}
     with progress_bar("Solving the bound", 100) as bar:
         if backlog_weight is not None:
-            frontier = solve_frontier(built, backlog_weight, samples=samples, seed=seed)
-        found = solve_bound(
-            built, samples=samples, seed=seed, progress=lambda done: bar.update(100 * done)
-        )
+            frontier = solve_frontier(built, backlog_weight, **asked)
+        found = solve_bound(built, progress=lambda done: bar.update(100 * done), **asked)
     figures: dict[str, Any] = found.summary()
     lines = [describe_bound(figures), *found.notes]
     if frontier is not None:
