@@ -205,8 +205,22 @@ class Model:
             power_w = taken_w * np.interp(10 * np.log10(1000 * taken_w), dbm, efficiency, left=0)
         return sc.harvest_efficiency * power_w
 
-    def play(self, queues_bits, batteries_j, channels, decision, arrived_bits):
-        """Sleep, data, leakage, energy, then arrivals."""
+    def ambient_path(self, rng, slots):
+        """Ambient powers [slots, N], by any built-in law."""
+        sc, shape = self.scenario, (slots, len(self.scenario.nodes))
+        share = np.ones(shape)
+        if sc.ambient == "on-off":
+            share = two_state_chain(rng, shape, sc.ambient_on_fraction, sc.ambient_on_slots)
+            share = share / sc.ambient_on_fraction
+        elif sc.ambient == "daily":
+            days = rng.random() + (np.arange(slots)[:, None] + 0.5) * sc.slot_s / sc.ambient_day_s
+            share = share * np.pi * np.maximum(np.sin(2 * np.pi * days), 0)
+        return share * np.array(sc.ambient_w or 0.0)
+
+    def play(
+        self, queues_bits, batteries_j, channels, decision, arrived_bits, ambient_w=None, room=None
+    ):
+        """Sleep, data, leakage, energy, then arrivals. `room` is what each source can hold."""
         sc, power_w = self.scenario, decision.link_power_w
         queues, batteries = queues_bits.copy(), batteries_j.copy()
         energy_s = decision.energy_share * sc.slot_s
@@ -249,11 +263,18 @@ class Model:
         batteries *= (1 - sc.battery_leak_per_s) ** sc.slot_s
         field = np.einsum("am,anm->an", decision.beam, channels.energy)
         harvested = energy_s * self.harvested_w(decision.ap_power_w @ np.abs(field) ** 2)
+        harvested += sc.slot_s * np.array((sc.ambient_w or 0.0) if ambient_w is None else ambient_w)
         batteries += np.minimum(harvested, decision.charge_limit_j)
         batteries = np.minimum(batteries, sc.battery_j or np.inf)
 
-        queues[self.source, np.arange(len(self.source))] += arrived_bits
-        kept = np.minimum(queues, sc.buffer_bits or np.inf)
+        sources = self.source, np.arange(len(self.source))
+        limit = np.full(queues.shape, sc.buffer_bits or np.inf)
+        if sc.objective != "cost":
+            limit[sources] = room
+        if sc.arrivals == "saturated":
+            arrived_bits = np.maximum(queues_bits - queues, 0)[sources]
+        queues[sources] += arrived_bits
+        kept = np.minimum(queues, limit)
         dropped += (queues - kept).sum()
         return Slot(kept, batteries, energy_s * decision.ap_power_w.sum(), delivered, dropped)
 

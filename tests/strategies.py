@@ -47,6 +47,16 @@ _FREE_KEYS = _some(
 _ARRIVALS = _some(arrivals=st.sampled_from(["constant", "poisson", "periodic", "on-off"])) | _some(
     {"arrivals": st.just("bursty")}, burst_slots=st.floats(1, 30)
 )
+_AIMS = _some() | _some(
+    {"objective": st.sampled_from(["throughput", "max-min", "proportional-fair"])},
+    arrivals=st.just("saturated"),
+    power_budget_w=_decades(-2, 1),
+)
+_AMBIENT = _some() | _some(
+    {"ambient_w": _decades(-8, -3)},
+    ambient=st.sampled_from(["on-off", "daily"]),
+    ap_power_w=st.just(0),
+)
 _CODES = _some() | _some({"blocklength": st.integers(10, 10**4)}, block_error=_decades(-12, -1))
 _PILOTS = _some(
     data_pilot_j=_decades(-7, 0), csi_delay_slots=st.integers(1, 4), shadowing_db=st.floats(1, 10)
@@ -77,8 +87,11 @@ _HARVESTERS = (
 
 
 @st.composite
-def scenarios(draw, perfect_csi=False):
-    """Two to seven nodes. A chain of links gives every stream a route."""
+def scenarios(draw, perfect_csi=False, any_question=False):
+    """Two to seven nodes. A chain of links gives every stream a route.
+
+    With `any_question`, some have a throughput objective or ambient power.
+    """
     nodes = draw(st.lists(_positions, min_size=2, max_size=7))
     numbers = range(1, len(nodes) + 1)
     pairs = [(a, b) for a in numbers for b in numbers if a != b]
@@ -93,4 +106,10 @@ def scenarios(draw, perfect_csi=False):
     }
     for group in [_FREE_KEYS, _ARRIVALS, _CODES, _HARVESTERS, *([] if perfect_csi else [_PILOTS])]:
         keys |= draw(group)
+    if any_question:
+        keys |= draw(_AIMS) | draw(_AMBIENT)
+        if keys.get("arrivals") == "saturated":
+            keys.pop("burst_slots", None)
+        if keys.get("ap_power_w") == 0:
+            keys.pop("power_budget_w", None)
     return Scenario(**keys)

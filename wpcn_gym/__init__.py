@@ -5,6 +5,7 @@ from gymnasium import register
 from wpcn_gym import moved
 from wpcn_gym.models import (
     load_models,
+    register_ambient,
     register_fading,
     register_generator,
     register_harvester,
@@ -27,6 +28,7 @@ __all__ = [
     "Slots",
     "load_models",
     "load_scenario",
+    "register_ambient",
     "register_fading",
     "register_generator",
     "register_harvester",

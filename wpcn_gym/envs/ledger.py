@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from wpcn_gym.network.aims import queued_bits
 from wpcn_gym.physics.types import (
     CAME,
     LEFT,
@@ -41,7 +42,7 @@ class Ledger:
         self.slot_s, self.slots = net.slot_s, 0
         self.stream_bits = np.zeros((len(STREAM_FLOWS), len(net.traffic.sink)))
         self.node_sums = np.zeros((len(NODE_FLOWS), net.radio.nodes))
-        held = queues_bits.sum(axis=0)
+        held = queued_bits(net, queues_bits)
         self.streams = list(map(_Fifo, held.tolist(), net.traffic.mean_bits.tolist()))
 
     def add(

@@ -16,6 +16,7 @@ from wpcn_gym.envs.stepping import Batch, Shard, Steps, steps_of
 from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.interfaces.registry import InterfaceLike, make_interface
 from wpcn_gym.models.blocks import NEVER, Feed
+from wpcn_gym.network.aims import queued_bits
 from wpcn_gym.network.buffers import (
     draw_key,
     new_control,
@@ -81,6 +82,10 @@ class Simulator:
         _check_size(size, self.observations.fields.size + self.actions.fields.size, net)
         self.reward_function = reward if callable(reward) else None
         objective = load_objective(objective)
+        if type(objective) is PowerCost and net.aim.kind:
+            raise InputError(
+                f"PowerCost cannot go with the scenario's objective {scenario.objective}"
+            )
         weights = backlog_weight, drop_weight
         self._reward = (
             *_reward_arguments(self.interface, reward, *weights, objective),
@@ -138,7 +143,7 @@ class Simulator:
         self._supply(env, key)
         batch.state.queues_bits[env], batch.state.batteries_j[env] = queues_bits, batteries_j
         batch.results[env] = batch.stream_bits[env] = batch.node_flows[env] = 0.0
-        batch.results[env, TOTALS.index("backlog_bits")] = queues_bits.sum()
+        batch.results[env, TOTALS.index("backlog_bits")] = queued_bits(net, queues_bits).sum()
         self.steps.reset_env(self.shards[env if net.link_room else 0].handle, int(env), key)
         if self.recorder:
             self.recorder.restart(env, net, queues_bits)

@@ -12,7 +12,7 @@ from wpcn_gym.envs.simulator import RewardFunction, Simulator
 from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.interfaces.registry import InterfaceLike, interface_type
 from wpcn_gym.network.buffers import check_options
-from wpcn_gym.objectives.loading import ObjectiveLike
+from wpcn_gym.objectives.loading import ObjectiveLike, objective_keys
 from wpcn_gym.physics.types import SLOT, TOTALS, Array, Control, Outcome
 from wpcn_gym.presets import ScenarioLike, load_scenario
 from wpcn_gym.runtime.errors import InputError, choose
@@ -37,8 +37,8 @@ class WPCNEnv(gym.Env[Array, Array]):
             "discrete", or a subclass of `Interface`.
         observation: Of the plain interface: "full", or
             "compact" for one gain per node in place of its M channels.
-        objective: What a slot costs: an `Objective`, or its name as `file.py:Name`. By default
-            the energy, with the two weights below.
+        objective: What a slot costs: an `Objective`, its name as `file.py:Name`, or a value of the
+            scenario key. By default the scenario's: under "cost", the energy and the weights below.
         reward: "cost" is minus that cost. "priced", "level-priced" and "drift" add the change in
             the levels' worth. By default the interface's, or "cost" under an objective of your own.
             Or a function of a dict that holds the slot's `info`, `queues_bits` and `batteries_j`.
@@ -73,7 +73,8 @@ class WPCNEnv(gym.Env[Array, Array]):
             render_mode = choose("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._scenario = load_scenario(
-            interface_type(interface).scenario if scenario is None else scenario, **keys
+            interface_type(interface).scenario if scenario is None else scenario,
+            **keys | objective_keys(objective),
         )
         self._simulator = Simulator(
             self._scenario,

@@ -19,7 +19,7 @@ from wpcn_gym.physics.types import (
     Workspace,
 )
 from wpcn_gym.runtime.compiled import entry, entry_of, kernel
-from wpcn_gym.spaces.reward import Reward, arrivals_j, potential_j, slot_reward
+from wpcn_gym.spaces.reward import Reward, arrivals_j, potential_j, slot_reward, throughput_reward
 
 
 class Batch(NamedTuple):
@@ -107,8 +107,13 @@ def _report(shard: Shard, state: State, env: int) -> None:
     potential = potential_j(shard.reward, state.queues_bits, state.batteries_j)
     for i in range(len(totals)):
         batch.results[env, i] = totals[i]
-    change_j = potential - batch.potential_j[env] - arrivals_j(shard.reward, state.arrived_bits)
-    batch.results[env, len(totals)] = slot_reward(shard.reward, totals, change_j)
+    change_j = potential - batch.potential_j[env]
+    if shard.net.aim.kind:
+        reward = throughput_reward(shard.reward, shard.net, state, shard.outcome, change_j)
+    else:
+        change_j -= arrivals_j(shard.reward, state.arrived_bits)
+        reward = slot_reward(shard.reward, totals, change_j)
+    batch.results[env, len(totals)] = reward
     batch.potential_j[env] = potential
     copy_flows(shard.outcome, batch.stream_bits[env], batch.node_flows[env], False)
 

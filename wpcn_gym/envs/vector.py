@@ -18,7 +18,7 @@ from wpcn_gym.envs.threads import StepThreads
 from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.interfaces.registry import InterfaceLike, interface_type
 from wpcn_gym.network.buffers import check_options
-from wpcn_gym.objectives.loading import ObjectiveLike
+from wpcn_gym.objectives.loading import ObjectiveLike, objective_keys
 from wpcn_gym.physics.types import TOTALS, Array
 from wpcn_gym.presets import ScenarioLike, load_scenario
 from wpcn_gym.runtime.errors import InputError, check_count
@@ -57,7 +57,8 @@ class WPCNVectorEnv(VectorEnv):
         if render_mode is not None:
             raise InputError("the native vector env does not render; use vectorization_mode='sync'")
         self.scenario = load_scenario(
-            interface_type(interface).scenario if scenario is None else scenario, **keys
+            interface_type(interface).scenario if scenario is None else scenario,
+            **keys | objective_keys(objective),
         )
         threads = check_count("threads", threads, 1, 1024)
         self._simulator = Simulator(

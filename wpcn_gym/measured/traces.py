@@ -1,4 +1,4 @@
-"""Recorded channels and arrivals: arrays with a row for each slot."""
+"""Recorded channels, arrivals and ambient power: arrays with a row for each slot."""
 
 import warnings
 from typing import Any, NamedTuple
@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from wpcn_gym.measured.archive import is_archive, read_arrays, write_arrays
-from wpcn_gym.measured.arrivals import arrivals_in
+from wpcn_gym.measured.arrivals import BITS, Quantity, arrivals_in
+from wpcn_gym.measured.powers import WATTS
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import PathLike, read_text
 
@@ -48,16 +49,32 @@ def read_arrival_trace(path: PathLike) -> NDArray[np.float64]:
     The file is an `.npz` with the array `arrived_bits`, or a text table with a column for each
     stream. The table may have a header, and then a column that counts the slots.
     """
-    what = "arrival trace"
+    return _read_amounts(path, "arrival trace", "arrived_bits", "streams", BITS)
+
+
+def read_ambient_trace(path: PathLike) -> NDArray[np.float64]:
+    """The watts that nodes get, of shape (slots, nodes) or (slots, 1).
+
+    The file is as for `read_arrival_trace`, with the array `ambient_w`.
+    """
+    watts = _read_amounts(path, "ambient trace", "ambient_w", "nodes", WATTS)
+    if watts.max() > 1e6:
+        raise InputError(f"{path}: a power is over the limit of 1e+06 W")
+    return watts
+
+
+def _read_amounts(
+    path: PathLike, what: str, name: str, columns: str, quantity: Quantity
+) -> NDArray[np.float64]:
     source: Any
     if is_archive(path, what):
-        source = read_arrays(path, {"arrived_bits": 8}, what)["arrived_bits"]
+        source = read_arrays(path, {name: 8}, what)[name]
     else:
         source = read_text(path, max_bytes=MAX_TABLE_BYTES, what=what)
     try:
-        bits = arrivals_in(source) if isinstance(source, str) else source
-        bits = bits[:, None] if bits.ndim == 1 else bits
-        return _checked("arrived_bits", bits, np.float64, ("slots", "streams"))
+        rows = arrivals_in(source, quantity) if isinstance(source, str) else source
+        rows = rows[:, None] if rows.ndim == 1 else rows
+        return _checked(name, rows, np.float64, ("slots", columns))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -1,7 +1,8 @@
-"""Open models: fading, traffic, harvesters and network generators that users write in NumPy."""
+"""Open models: users' fading, traffic, ambient power, harvesters and network generators."""
 
 from wpcn_gym.models.loading import load_models, models_digest, pack_models, unpack_models
 from wpcn_gym.models.registry import (
+    register_ambient,
     register_fading,
     register_generator,
     register_harvester,
@@ -12,6 +13,7 @@ __all__ = [
     "load_models",
     "models_digest",
     "pack_models",
+    "register_ambient",
     "register_fading",
     "register_generator",
     "register_harvester",

@@ -1,4 +1,4 @@
-"""Channels and arrivals that come in blocks of slots, from a model or a trace."""
+"""Channels, arrivals and ambient power that come in blocks of slots, from a model or a trace."""
 
 import copy
 import warnings
@@ -12,7 +12,8 @@ from wpcn_gym.physics.types import Array, State
 from wpcn_gym.runtime.errors import InputError
 
 # The state's rings. A slot ends by drawing the next one's channels, so those are due a slot early.
-LEAD_SLOTS = {"data_block": 1, "energy_block": 1, "arrival_block": 0}
+LEAD_SLOTS = {"data_block": 1, "energy_block": 1, "arrival_block": 0, "ambient_block": 0}
+_AMOUNTS = {"arrival_block": "bits", "ambient_block": "watts"}
 MOST_BITS = 1e30
 NEVER = 2**62
 
@@ -39,7 +40,7 @@ class Supply(NamedTuple):
     ring: str  # a key of LEAD_SLOTS
     title: str  # how messages name it
     make: Callable[[], Callable[..., Any]]  # the model, with fresh state
-    argument: Array  # the line of sight, or the mean bits; a slot has this shape
+    argument: Array  # the line of sight, or the mean bits or watts; a slot has this shape
     cap: float = np.inf  # of a channel's power gain
     recorded: Array | None = None  # a trace's rows
     scale: Array | None = None  # [entries] amplitudes that multiply what the model gives
@@ -55,7 +56,7 @@ class Supply(NamedTuple):
         """The next block [slots, entries], if it is sound."""
         given = call_model(self.title, model, rng, slots, self.argument.copy())
         block, shape = call_model(self.title, np.asarray, given), (slots, *self.argument.shape)
-        bits = self.ring == "arrival_block"
+        bits = self.ring in _AMOUNTS
         if block.dtype.kind not in ("fiub" if bits else "cfiub"):
             raise InputError(f"{self.title} must return {'real ' * bits}numbers; got {block.dtype}")
         if block.shape != shape:
@@ -68,7 +69,7 @@ class Supply(NamedTuple):
         if not (top := float(sizes.max())) < (MOST_BITS if bits else 1e15):
             raise InputError(f"{self.title} gave NaN, infinity or a number as good as infinite")
         if bits and block.min() < 0:
-            raise InputError(f"{self.title} gave a negative number of bits")
+            raise InputError(f"{self.title} gave a negative number of {_AMOUNTS[self.ring]}")
         if not bits and top > (limit := np.sqrt(self.cap * (1 - 1e-6))):
             if top**2 > 1.001 * self.cap:
                 warnings.warn(

@@ -27,7 +27,7 @@ from wpcn_gym.models.registry import (
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.runtime.files import PathLike
 
-FILE_KEYS = ("channel_trace", "arrival_trace")
+FILE_KEYS = ("channel_trace", "arrival_trace", "ambient_trace")
 _unpacked: dict[str, str] = {}
 
 
@@ -156,6 +156,8 @@ def _behaviour(chosen: Chosen, scenario: Any) -> bytes:
     if kind == "traffic":
         mean_bits = np.multiply(scenario.rates_bps, scenario.slot_s)
         return np.asarray(chosen.start()(rng, 256, mean_bits)).tobytes()
+    if kind == "ambient":
+        return np.asarray(chosen.start()(rng, 256, np.array(scenario.ambient_means_w))).tobytes()
     links = len(scenario.links) + (scenario.interference == "sinr") * len(scenario.nodes) ** 2
     shapes = {
         "data_fading": (links,),

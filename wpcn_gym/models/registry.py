@@ -24,20 +24,31 @@ ENTRY_POINTS = "wpcn_gym.models"
 MAX_SPEC_LENGTH = 1000
 BUILT_IN = {
     "fading": ("rician", "clarke"),
-    "traffic": ("uniform", "constant", "bursty", "poisson", "periodic", "on-off", "trace"),
+    "traffic": (
+        "uniform",
+        "constant",
+        "bursty",
+        "poisson",
+        "periodic",
+        "on-off",
+        "trace",
+        "saturated",
+    ),
+    "ambient": ("constant", "on-off", "daily", "trace"),
     "harvester": ("linear", "logistic", "piecewise", "table"),
     "generator": ("random-geometric",),
 }
-_YIELDING = ("clarke",)  # Younger than users' models, so one of theirs may take its name.
+_YIELDING = "clarke", "saturated"  # Younger than users' models, which may take their names.
 # The scenario keys that name a model, and its kind.
 KEYS = {
     "data_fading": "fading",
     "energy_fading": "fading",
     "arrivals": "traffic",
+    "ambient": "ambient",
     "harvester": "harvester",
     "network_generator": "generator",
 }
-_ARGUMENTS = {"fading": 3, "traffic": 3, "harvester": 1, "generator": 2}
+_ARGUMENTS = {"fading": 3, "traffic": 3, "ambient": 3, "harvester": 1, "generator": 2}
 _NAME = r"[^\W\d][\w.-]*"
 
 
@@ -94,6 +105,15 @@ def register_traffic(name: str) -> Callable[[Written], Written]:
     It returns the bits that arrive in the next `slots` slots: shape `(slots, streams)`.
     """
     return partial(add_model, "traffic", name, None)
+
+
+def register_ambient(name: str) -> Callable[[Written], Written]:
+    """Name a law of ambient power, for the scenario key `ambient`.
+
+    The model is `f(rng, slots, mean_w)`, where `mean_w` has each node's `ambient_w`. It returns
+    the watts that each node gets in the next `slots` slots: shape `(slots, nodes)`.
+    """
+    return partial(add_model, "ambient", name, None)
 
 
 def register_harvester(name: str) -> Callable[[Written], Written]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from wpcn_gym.models.blocks import block_slots
+from wpcn_gym.physics.accounts import account_size
 from wpcn_gym.physics.arrivals import SUPPLIED
 from wpcn_gym.physics.channels import HISTORY
 from wpcn_gym.physics.types import (
@@ -57,6 +58,8 @@ def new_state(net: Network, *batch: int) -> State:
         arrival_block=ring(net.traffic.kind == SUPPLIED, streams, float),
         failed=np.zeros((*batch, nodes), bool),
         reports=np.zeros((*batch, delay + 1 if delay else 0, nodes, streams + 1)),
+        ambient_block=ring(net.charger.ambient_varies, nodes, float),
+        accounts=np.zeros((*batch, account_size(net.aim))),
     )
 
 
@@ -79,7 +82,7 @@ def new_outcome(net: Network) -> Outcome:
     """The record of a slot in which nothing happened."""
     flows = len(STREAM_FLOWS), len(net.traffic.sink)
     sizes = len(TOTALS), len(net.radio.tx), *[net.radio.nodes] * len(NODE_FLOWS)
-    return Outcome._make([*map(_apart, sizes), _apart(flows), _apart(len(net.radio.tx))])
+    return Outcome._make(map(_apart, (*sizes, flows, len(net.radio.tx), net.radio.nodes)))
 
 
 def new_workspace(net: Network) -> Workspace:

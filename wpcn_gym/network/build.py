@@ -3,28 +3,31 @@
 import math
 import warnings
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wpcn_gym.models.blocks import Supply
 from wpcn_gym.models.harvesters import harvester_of
+from wpcn_gym.network.aims import with_aim
 from wpcn_gym.network.fading import fading_of, sample_slots
 from wpcn_gym.network.gains import line_of_sight, mean_gains
+from wpcn_gym.network.radio import best_efficiencies as best_efficiencies
+from wpcn_gym.network.radio import level_draws_w as level_draws_w
+from wpcn_gym.network.radio import level_rates_bps as level_rates_bps
+from wpcn_gym.network.radio import rates_bps as rates_bps
 from wpcn_gym.network.reach import check_reach
 from wpcn_gym.network.size import check_size
-from wpcn_gym.network.supplies import arrival_supply, channel_supplies
+from wpcn_gym.network.supplies import ambient_supply, arrival_supply, channel_supplies
 from wpcn_gym.physics import arrivals
-from wpcn_gym.physics.harvester import best_efficiency, watts
-from wpcn_gym.physics.rates import drawn_w, rate_bps
+from wpcn_gym.physics.harvester import watts
 from wpcn_gym.physics.types import Array, Charger, Network, Radio, Storage, Traffic
-from wpcn_gym.runtime.compiled import entry
 from wpcn_gym.scenario.caching import scenario_cache
 from wpcn_gym.scenario.keys import Scenario
 
 
 class World(NamedTuple):
-    """A network, and whatever supplies its channels and arrivals from outside the kernels."""
+    """A network, and the models and traces that supply it from outside the kernels."""
 
     net: Network
     supplies: tuple[Supply, ...]
@@ -41,7 +44,9 @@ def build_world(scenario: Scenario) -> World:
     check_size(scenario)
     tx, rx = (np.array(scenario.links) - 1).T.copy()
     gains = mean_gains(scenario)
-    check_reach(scenario, gains)
+    ambient = ambient_supply(scenario)
+    ambient_w, ambient_peak_w = _mean_and_peak_w(scenario, ambient)
+    check_reach(scenario, gains, ambient_w)
     data, energy = channel_supplies(scenario, gains)
     arrival = arrival_supply(scenario)
     data_fading = fading_of(
@@ -78,7 +83,15 @@ def build_world(scenario: Scenario) -> World:
             contends=scenario.medium_access == "contention",
             report_delay_slots=scenario.report_delay_slots,
         ),
-        charger=Charger(gains.energy, most_received_w, scenario.ap_power_w, harvester_of(scenario)),
+        charger=Charger(
+            gains.energy,
+            most_received_w,
+            scenario.ap_power_w,
+            harvester_of(scenario),
+            ambient_w,
+            ambient_peak_w,
+            ambient is not None,
+        ),
         traffic=_traffic(scenario, arrival),
         storage=Storage(
             buffer_bits=scenario.buffer_bits or math.inf,
@@ -89,38 +102,18 @@ def build_world(scenario: Scenario) -> World:
         data_fading=data_fading,
         energy_fading=energy_fading,
     )
+    if scenario.objective != "cost":
+        net = with_aim(net, scenario)
     capped = [s._replace(cap=f.cap) for s, f in ((data, data_fading), (energy, energy_fading)) if s]
-    return World(net, (*capped, *filter(None, [arrival])))
-
-
-def level_rates_bps(radio: Radio, gain: float) -> Array:
-    """Each link's rate at each power level [L, levels], at a fading `gain` and on its own."""
-    return rates_bps(radio, gain * np.outer(radio.snr_per_w[: len(radio.tx)], radio.levels_w))
-
-
-def rates_bps(radio: Radio, snrs: Array) -> Array:
-    """The rate at each of these signal-to-noise ratios."""
-    rates = np.array(snrs, float, order="C")
-    _to_rates(rates.reshape(-1), radio.bandwidth_hz, radio.short_code_loss)
-    return rates
-
-
-def level_draws_w(radio: Radio) -> Array:
-    """What a sender takes from its battery at each power level."""
-    in_python: Any = getattr(drawn_w, "py_func", drawn_w)
-    return in_python(radio, radio.levels_w)
-
-
-def best_efficiencies(net: Network) -> Array:
-    """Each node's best ratio of harvested to received power [N], over what it can receive."""
-    charger = net.charger
-    return np.array([best_efficiency(charger.harvester, p) for p in charger.most_received_w])
+    return World(net, (*capped, *filter(None, [arrival, ambient])))
 
 
 def _traffic(scenario: Scenario, supply: Supply | None) -> Traffic:
     source, sink = (np.array(scenario.streams) - 1).T.copy()
     mean_bits = np.array(scenario.rates_bps) * scenario.slot_s
-    if supply is None:
+    if scenario.saturated:  # Its bits are set with the aim.
+        kind, peak_bits = arrivals.SATURATED, mean_bits
+    elif supply is None:
         kind = arrivals.KINDS.index(scenario.arrivals)
         peak_bits = mean_bits * (2.0, 1.0, scenario.burst_slots)[kind]
     else:
@@ -129,7 +122,6 @@ def _traffic(scenario: Scenario, supply: Supply | None) -> Traffic:
 
 
 def _mean_and_peak_bits(scenario: Scenario, supply: Supply) -> tuple[Array, Array]:
-    """A user's model is taken at its word, unless a sample shows its mean to be another."""
     stated = supply.argument
     peaks = {
         "periodic": stated * scenario.period_slots,
@@ -140,20 +132,33 @@ def _mean_and_peak_bits(scenario: Scenario, supply: Supply) -> tuple[Array, Arra
         return stated, supply.recorded.max(axis=0)
     if scenario.arrivals in peaks:
         return stated, peaks[scenario.arrivals]
+    return _measured(supply, 1 / scenario.slot_s, "bit/s, not the arrival_rate_bps")
+
+
+def _mean_and_peak_w(scenario: Scenario, supply: Supply | None) -> tuple[Array, Array]:
+    """Of each node's ambient power; both are empty if there is none."""
+    if supply is None:
+        mean_w = np.array(scenario.ambient_means_w if any(scenario.ambient_means_w) else ())
+        return mean_w, mean_w
+    if supply.recorded is not None:
+        return supply.argument, supply.recorded.max(axis=0)
+    peaks = {"on-off": 1 / scenario.ambient_on_fraction, "daily": math.pi}
+    if scenario.ambient in peaks:
+        return supply.argument, supply.argument * peaks[scenario.ambient]
+    return _measured(supply, 1.0, "W, not the ambient_w")
+
+
+def _measured(supply: Supply, unit: float, words: str) -> tuple[Array, Array]:
+    """A user's model is taken at its word, unless a sample shows its mean to be another."""
+    stated = supply.argument
     sample = supply.sample(sample_slots(len(stated)))
     episodes = sample.reshape(32, -1, len(stated)).mean(axis=1)
     mean, error = episodes.mean(axis=0), episodes.std(axis=0, ddof=1) / math.sqrt(len(episodes))
     if (abs(mean - stated) <= 5 * error + 1e-3 * stated).all() or not mean.any():
         return stated, np.maximum(sample.max(axis=0), stated)
     warnings.warn(
-        f"{supply.title} brings {np.round(mean / scenario.slot_s, 3).tolist()} bit/s, not the "
-        "arrival_rate_bps; the baselines and the bound take what it brings",
+        f"{supply.title} brings {[float(f'{unit * each:.6g}') for each in mean]} {words}; "
+        "the baselines and the bound take what it brings",
         stacklevel=2,
     )
     return mean, sample.max(axis=0)
-
-
-@entry
-def _to_rates(snrs: Array, bandwidth_hz: float, short_code_loss: float) -> None:
-    for i in range(len(snrs)):
-        snrs[i] = rate_bps(snrs[i], bandwidth_hz, short_code_loss)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_gym.network.build import level_draws_w, level_rates_bps
+from wpcn_gym.network.prices import base_prices
 from wpcn_gym.physics.arrivals import peak_bits
 from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.runtime.compiled import kernel
@@ -33,7 +34,8 @@ def lyapunov_constants(net: Network, alpha: float = 2.0) -> Constants:
     bits_per_j = 2 * steepest / (1 - 1 / alpha)
     most_bits = float(net.slot_s * rates.max() + peak_bits(net.traffic).max())
     most_w = max(draws_w[-1], radio.receive_circuit_w) + radio.sleep_w
-    most_j = float(net.slot_s * max(most_w, net.charger.most_received_w.max()))
+    harvest_w = net.charger.most_received_w.max() + net.charger.ambient_peak_w.max(initial=0.0)
+    most_j = float(net.slot_s * max(most_w, harvest_w))
     dummy_bits = max(most_j * (bits_per_j + alpha * steepest), most_bits)
     return Constants(steepest, bits_per_j, most_bits, most_j, dummy_bits)
 
@@ -45,6 +47,9 @@ def v_floor(net: Network) -> float:
     nodes' summed mean channel matrices.
     """
     constants = lyapunov_constants(net)
+    if net.charger.power_w == 0:  # Then V sets only the scale of the prices.
+        cheapest = base_prices(net).joule.min()
+        return float(constants.bits_per_j * constants.most_bits / cheapest)
     gain, fading = net.charger.path_gain, net.energy_fading
     shape = (*gain.shape, net.antennas)
     mean = np.sqrt(gain)[..., None] * fading.line_of_sight.reshape(shape)

@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_gym.network.build import best_efficiencies, level_draws_w, level_rates_bps
+from wpcn_gym.network.radio import best_efficiencies, level_draws_w, level_rates_bps
 from wpcn_gym.network.reach import FAINT_GAIN
 from wpcn_gym.physics.types import Array, Network, Radio
 from wpcn_gym.runtime.compiled import kernel
+
+NOMINAL_POWER_W = 1.0  # Where there is no E-AP, each node's ambient power is priced as this much.
 
 
 class BasePrices(NamedTuple):
     """What it costs to serve each node on its own, at the mean channel."""
 
-    joule: Array  # [N] E-AP joules per stored joule, on a beam of the node's own
+    joule: Array  # [N] E-AP joules per stored joule, on its own beam with its ambient power
     bit: Array  # [N, S] E-AP joules to bring a bit to its sink by the cheapest route
     link_j_per_bit: Array  # [L] the transmitter's least joules per bit
     next_link: Array  # [N, S] the first link of that route, or -1
@@ -28,9 +30,11 @@ def base_prices(net: Network) -> BasePrices:
     A queue with no route to its sink gets its stream's highest price. Where a stream can do
     without the nodes that the beam hardly reaches, they are no route.
     """
-    efficiency = np.maximum(best_efficiencies(net), 1e-6)
-    efficiency = efficiency * net.energy_fading.mean_gain
-    joule = 1 / (net.antennas * net.charger.path_gain.max(axis=0) * efficiency)
+    ambient_w, powered = supply_w(net)[1], net.charger.power_w > 0
+    if powered:
+        joule = 1 / (_beam_gain(net) + ambient_w / net.charger.power_w)
+    else:
+        joule = NOMINAL_POWER_W / np.maximum(ambient_w, 1e-3 * ambient_w[ambient_w > 0].min())
     radio, traffic = net.radio, net.traffic
     rates = level_rates_bps(radio, net.data_fading.mean_gain)
     link_j_per_bit, listen_j_per_bit = joules_per_bit(radio, rates)
@@ -39,7 +43,7 @@ def base_prices(net: Network) -> BasePrices:
     next_link = np.zeros(bit.shape, np.int64)
     hop = joule[radio.tx] * link_j_per_bit + joule[radio.rx] * listen_j_per_bit
     hop_price = np.repeat(hop[:, None], bit.shape[1], axis=1)
-    faint = net.charger.path_gain.max(axis=0) < FAINT_GAIN
+    faint = (powered * net.charger.path_gain.max(axis=0) < FAINT_GAIN) & (ambient_w == 0)
     unpaid = (faint[radio.tx] | (faint[radio.rx] & (listen_j_per_bit > 0)))[:, None]
     cheapest_routes(radio, traffic.sink, np.where(unpaid, np.inf, hop_price), bit, next_link)
     if unpaid.any():
@@ -49,9 +53,30 @@ def base_prices(net: Network) -> BasePrices:
     bit = np.where(np.isinf(bit), np.where(np.isinf(bit), 0, bit).max(axis=0), bit)
 
     used = [link for s in range(bit.shape[1]) for link in route(net, next_link, s)]
-    slot_bits = float(traffic.mean_bits.mean())
+    slot_bits = float(usual_bits(net).mean())
     slot_j = slot_bits * float(np.median(link_j_per_bit[used]))
     return BasePrices(joule, bit, link_j_per_bit, next_link, slot_bits, slot_j, listen_j_per_bit)
+
+
+def unit_power_w(net: Network) -> float:
+    """What a node's own beam and ambient power are worth at the base prices: an E-AP's peak."""
+    return net.charger.power_w or NOMINAL_POWER_W
+
+
+def usual_bits(net: Network) -> Array:
+    """What each stream moves in a slot [S]: its arrivals, or roughly what it can expect."""
+    return net.aim.usual_bits if net.aim.kind else net.traffic.mean_bits
+
+
+def supply_w(net: Network) -> tuple[Array, Array]:
+    """What each node [N] harvests from a beam of its own at full power, and its ambient power."""
+    ambient_w = net.charger.ambient_w if len(net.charger.ambient_w) else np.zeros(net.radio.nodes)
+    return net.charger.power_w * _beam_gain(net), ambient_w
+
+
+def _beam_gain(net: Network) -> Array:
+    efficiency = np.maximum(best_efficiencies(net), 1e-6) * net.energy_fading.mean_gain
+    return net.antennas * net.charger.path_gain.max(axis=0) * efficiency
 
 
 def joules_per_bit(radio: Radio, rates_bps: Array) -> tuple[Array, Array]:

@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterable
 
+import numpy as np
+
 from wpcn_gym.network.gains import LEAST_GAIN, MeanGains, channel_trace
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.errors import InputError, printable
@@ -12,14 +14,18 @@ from wpcn_gym.scenario.keys import Scenario
 FAINT_GAIN = 1e-15  # A 4 W beam from 20 antennas needs months to store a microjoule through it.
 
 
-def check_reach(scenario: Scenario, gains: MeanGains) -> None:
+def check_reach(scenario: Scenario, gains: MeanGains, ambient_w: Array) -> None:
     """Refuse a stream that a trace's zeros cut off, and warn of one that faint beams starve."""
     trace, best = channel_trace(scenario), gains.energy.max(axis=0)
-    unlit = (best <= LEAST_GAIN) & (trace.energy_channel is not None)
+    dark = ambient_w == 0 if len(ambient_w) else np.ones(len(best), bool)
+    unlit = dark & (best <= LEAST_GAIN) & (trace.energy_channel is not None)
     dead = (gains.data[: len(scenario.links)] <= LEAST_GAIN) & (trace.data_gain is not None)
     if cut := _cut(scenario, unlit, dead, "can never be charged"):
         raise InputError(f"{scenario.channel_trace}: {cut}: the trace has only zeros there")
-    if cut := _cut(scenario, best < FAINT_GAIN, dead, "can hardly be charged"):
+    if scenario.ap_power_w == 0:
+        if cut := _cut(scenario, dark, dead, "has no ambient_w"):
+            raise InputError(f"ap_power_w is 0, and {printable(cut)}")
+    elif cut := _cut(scenario, dark & (best < FAINT_GAIN), dead, "can hardly be charged"):
         warnings.warn(
             f"{printable(cut)}: the gain from every E-AP is under {FAINT_GAIN:g}, so the "
             "capacity is next to nothing and the priced reward is huge",

@@ -1,17 +1,19 @@
-"""The models and traces that supply a scenario's channels and arrivals in blocks."""
+"""The models and traces that supply a scenario's channels, arrivals and ambient power in blocks."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from wpcn_gym.measured.traces import read_arrival_trace
+from wpcn_gym.measured.traces import read_ambient_trace, read_arrival_trace
+from wpcn_gym.models.ambient import Daily
 from wpcn_gym.models.blocks import Replay, Supply
 from wpcn_gym.models.fading import Clarke
 from wpcn_gym.models.registry import users_model
 from wpcn_gym.models.traffic import OnOff, Periodic, Poisson
 from wpcn_gym.network.fading import gain_cap
 from wpcn_gym.network.gains import MeanGains, channel_trace, line_of_sight
+from wpcn_gym.network.size import MAX_STATE_NUMBERS
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.scenario.keys import Scenario
@@ -48,6 +50,23 @@ def arrival_supply(scenario: Scenario) -> Supply | None:
     return make and Supply("arrival_block", title, make, mean_bits)
 
 
+def ambient_supply(scenario: Scenario) -> Supply | None:
+    """Of the ambient power; None where it is constant, or there is none."""
+    mean_w, title = np.array(scenario.ambient_means_w), f"the {scenario.ambient} ambient power"
+    if scenario.ambient == "trace":
+        rows = _recorded_ambient(scenario, mean_w)
+        return Supply("ambient_block", title, partial(Replay, rows), rows.mean(0), recorded=rows)
+    if scenario.ambient == "constant" or not mean_w.any():
+        return None
+    if chosen := users_model("ambient", scenario.ambient):
+        return Supply("ambient_block", chosen.title, chosen.start, mean_w)
+    built_in: dict[str, Any] = {
+        "on-off": partial(OnOff, scenario.ambient_on_fraction, scenario.ambient_on_slots),
+        "daily": partial(Daily, scenario.ambient_day_s / scenario.slot_s),
+    }
+    return Supply("ambient_block", title, built_in[scenario.ambient], mean_w)
+
+
 def _channel_supply(
     scenario: Scenario, part: str, sight: Array, rows: Array | None
 ) -> Supply | None:
@@ -78,8 +97,28 @@ def _recorded_arrivals(path: str, mean_bits: Array) -> Array:
     rows = read_arrival_trace(path)
     if rows.shape[1] != len(mean_bits):
         raise InputError(f"{path}: {rows.shape[1]} columns for {len(mean_bits)} streams")
+    return _scaled(path, rows, mean_bits, "its stream has a rate")
+
+
+def _recorded_ambient(scenario: Scenario, mean_w: Array) -> Array:
+    """The trace for each node, scaled to `ambient_w` if that is given. One column serves all."""
+    path, nodes = str(scenario.ambient_trace), len(mean_w)
+    rows = read_ambient_trace(path)
+    if rows.shape[1] not in (1, nodes):
+        raise InputError(
+            f"{path}: {rows.shape[1]} columns for {nodes} nodes; give one, or one each"
+        )
+    if len(rows) * nodes > MAX_STATE_NUMBERS:
+        raise InputError(f"{path}: too long for {nodes} nodes: over {MAX_STATE_NUMBERS:,} numbers")
+    rows = np.repeat(rows, nodes // rows.shape[1], axis=1)
+    if scenario.ambient_w is None:
+        return rows
+    return _scaled(path, rows, mean_w, "its node has an ambient_w")
+
+
+def _scaled(path: str, rows: Array, means: Array, claim: str) -> Array:
     recorded = rows.mean(axis=0)
-    if (empty := np.flatnonzero((recorded == 0) & (mean_bits > 0))).size:
-        raise InputError(f"{path}: column {empty[0] + 1} is all zeros, but its stream has a rate")
-    own = np.isclose(mean_bits, recorded, rtol=1e-12, atol=0)
-    return rows * np.where(own, 1.0, mean_bits / np.maximum(recorded, 1e-300))
+    if (empty := np.flatnonzero((recorded == 0) & (means > 0))).size:
+        raise InputError(f"{path}: column {empty[0] + 1} is all zeros, but {claim}")
+    own = np.isclose(means, recorded, rtol=1e-12, atol=0)
+    return rows * np.where(own, 1.0, means / np.maximum(recorded, 1e-300))

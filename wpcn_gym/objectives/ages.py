@@ -19,9 +19,10 @@ BORN, BITS = range(2)  # a parcel
 
 
 class Ages:
-    """The streams of E runs."""
+    """The streams of E runs. If `saturated`, bits arrive in the slot in which they first move."""
 
-    def __init__(self, runs: int, streams: int) -> None:
+    def __init__(self, runs: int, streams: int, saturated: bool = False) -> None:
+        self._saturated = saturated
         self._marks = np.zeros((runs, streams, 6))
         self._parcels = np.zeros((runs, streams, 2 * FIRST_PARCELS, 2))
 
@@ -48,19 +49,24 @@ class Ages:
             self._parcels = np.pad(kept, ((0, 0), (0, 0), (0, more), (0, 0)))
             self._marks[..., HEAD] = 0
         found = np.empty((3, len(stream_bits), *self._marks.shape[:2]))
-        _advance(self._marks, self._parcels, np.ascontiguousarray(stream_bits), found)
+        _advance(
+            self._marks, self._parcels, np.ascontiguousarray(stream_bits), self._saturated, found
+        )
         return found
 
 
 @entry
-def _advance(all_marks: Array, all_parcels: Array, stream_bits: Array, found: Array) -> None:
+def _advance(
+    all_marks: Array, all_parcels: Array, stream_bits: Array, early: bool, found: Array
+) -> None:
     for run in range(all_marks.shape[0]):
         for s in range(all_marks.shape[1]):
             marks, parcels = all_marks[run, s], all_parcels[run, s]
             for k in range(len(stream_bits)):
                 flows = stream_bits[k, run]
+                _put(marks, parcels, early * flows[CAME, s], marks[NOW] - 1)
                 _take(marks, parcels, flows[LEFT, s], True)
-                _put(marks, parcels, flows[CAME, s])
+                _put(marks, parcels, (not early) * flows[CAME, s], marks[NOW])
                 _take(marks, parcels, flows[LOST, s], False)
                 oldest = parcels[int(marks[HEAD]), BORN] if marks[COUNT] else marks[NOW]
                 found[0, k, run, s] = marks[HELD] if marks[COUNT] else 0.0
@@ -86,7 +92,7 @@ def _take(marks: Array, parcels: Array, bits: float, delivered: bool) -> None:
 
 
 @kernel
-def _put(marks: Array, parcels: Array, bits: float) -> None:
+def _put(marks: Array, parcels: Array, bits: float, born: float) -> None:
     if bits <= 0:
         return
     head, room = int(marks[HEAD]), len(parcels)
@@ -97,6 +103,6 @@ def _put(marks: Array, parcels: Array, bits: float) -> None:
             parcels[(head + i) % room, BITS] = parcels[first, BITS] + parcels[second, BITS]
         marks[COUNT] = room // 2
     at = (head + int(marks[COUNT])) % room
-    parcels[at, BORN], parcels[at, BITS] = marks[NOW], bits
+    parcels[at, BORN], parcels[at, BITS] = born, bits
     marks[COUNT] += 1
     marks[HELD] += bits

@@ -12,19 +12,39 @@ from typing import Any
 
 from wpcn_gym.models.loading import load_models
 from wpcn_gym.objectives.objective import Objective, own
-from wpcn_gym.runtime.errors import InputError, check_number
+from wpcn_gym.objectives.throughput import Throughput
+from wpcn_gym.physics.accounts import OBJECTIVES
+from wpcn_gym.runtime.errors import InputError, check_number, choose
+from wpcn_gym.scenario.keys import Scenario
 
 BUILT_IN = "cost"
 ObjectiveLike = Objective | type[Objective] | str | None
 _held: dict[str, Objective] = {}
 
 
+def objective_keys(source: ObjectiveLike) -> dict[str, Any]:
+    """The scenario keys that a built-in objective stands for; nothing for any other."""
+    if isinstance(source, Throughput):
+        weights = None if (source.weights == 1).all() else source.weights
+        return {
+            "objective": source.kind,
+            "stream_weights": weights,
+            "power_budget_w": source.budget_w,
+        }
+    if not isinstance(source, str) or re.search(r"[:./\\]", source):
+        return {}
+    try:
+        return {"objective": choose("objective", source.strip(), OBJECTIVES)}
+    except InputError as error:
+        raise InputError(f"{error} (name your own as file.py:Name or module:Name)") from None
+
+
 def load_objective(source: ObjectiveLike) -> Objective | None:
     """The objective that an object, a class, `file.py:Name` or `module:Name` stands for, checked.
 
-    None and "cost" give None: the built-in one, at whatever weights the caller has.
+    None and a built-in one's name give None: those are the scenario's, by `objective_keys`.
     """
-    if source is None or (isinstance(source, str) and source.strip().lower() == BUILT_IN):
+    if source is None or objective_keys(source):
         return None
     found = _held.get(source) or _imported(source) if isinstance(source, str) else source
     if isinstance(found, type) and issubclass(found, Objective):
@@ -41,6 +61,12 @@ def load_objective(source: ObjectiveLike) -> Objective | None:
     if not (isinstance(found.unit, str) and isinstance(found.name, str)):
         raise InputError(f"the name and the unit of {type(found).__name__} must be text")
     return found
+
+
+def objective_on(scenario: Scenario, source: ObjectiveLike = None) -> Objective | None:
+    """A user's own objective, or else the scenario's. None is the cost, at the caller's weights."""
+    found = load_objective(source)
+    return found if found or scenario.objective == "cost" else Throughput(scenario)
 
 
 def objective_name(source: ObjectiveLike) -> str | None:
@@ -96,7 +122,8 @@ def _imported(name: str) -> Any:
     where, _, path = name.rpartition(":")
     if not re.fullmatch(r"([\w.]+|.+\.py):[\w.]+", name):
         raise InputError(
-            f"name the objective as {BUILT_IN}, file.py:Name or module:Name; got {name!r}"
+            f"name the objective as {', '.join(OBJECTIVES)}, file.py:Name or module:Name; "
+            f"got {name!r}"
         )
     if where.endswith(".py") and not Path(where).expanduser().is_file():
         raise InputError(f"cannot load the objective {name}: there is no file {where}")

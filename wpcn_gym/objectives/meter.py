@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wpcn_gym.network.aims import queued_bits
 from wpcn_gym.objectives.ages import Ages
 from wpcn_gym.objectives.objective import Objective, Slots
 from wpcn_gym.physics.types import Array, Network
@@ -18,13 +19,13 @@ class Meter:
         self, objective: Objective, scenario: Scenario, nets: Sequence[Network], queues_bits: Array
     ) -> None:
         self.objective, self._scenario = objective, scenario
-        self._ages = Ages(len(nets), queues_bits.shape[2])
+        self._ages = Ages(len(nets), queues_bits.shape[2], scenario.saturated)
         for run, net in enumerate(nets):
             self.restart(run, net, queues_bits[run])
 
     def restart(self, run: int, net: Network, queues_bits: Array) -> None:
         """Begin one run again."""
-        self._ages.restart(run, queues_bits.sum(axis=0), net.traffic.mean_bits)
+        self._ages.restart(run, queued_bits(net, queues_bits), net.traffic.mean_bits)
 
     def costs(self, totals: Array, stream_bits: Array, node_flows: Array) -> Array:
         """The next slots' costs [K, E], from their TOTALS and flows, each [K, E, ...]."""

@@ -53,6 +53,7 @@ class Objective:
     unit: str = ""
     scale: float = 1.0
     least_delivered: float = 0.99
+    reads_slots = True  # False if its cost follows from the streams' mean rates
 
     @property
     def name(self) -> str:
@@ -71,8 +72,6 @@ class Objective:
 @dataclass(frozen=True)
 class PowerCost(Objective):
     """The built-in objective, in watts: the E-APs' power, with a price on queued and dropped bits.
-
-    It is the only one that has bounds, and it needs no more than a run's totals.
 
     Args:
         backlog_weight: Joules per queued bit per slot.
@@ -102,4 +101,5 @@ class PowerCost(Objective):
 
 def own(objective: Objective | None) -> Objective | None:
     """The objective if it is a user's own, which must be shown every slot; otherwise None."""
-    return None if type(objective) is PowerCost else objective
+    built_in = type(objective) is PowerCost or not (objective and objective.reads_slots)
+    return None if built_in else objective

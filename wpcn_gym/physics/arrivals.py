@@ -3,6 +3,7 @@
 uniform   uniform on [0, 2λτ]
 constant  λτ
 bursty    k·λτ with probability 1/k, where k is `burst_slots`; otherwise nothing
+saturated as many as have just left the source, which so keeps a stock that no slot can use up
 
 Any other law is a model in `models/traffic.py` or a user's, and supplies them in blocks.
 """
@@ -15,7 +16,7 @@ from wpcn_gym.runtime.compiled import kernel
 
 KINDS = ("uniform", "constant", "bursty")
 UNIFORM, CONSTANT, BURSTY = range(len(KINDS))
-SUPPLIED = len(KINDS)
+SUPPLIED, SATURATED = len(KINDS), len(KINDS) + 1
 
 
 def peak_bits(traffic: Traffic) -> Array:
@@ -40,10 +41,23 @@ def draw_arrivals(traffic: Traffic, clock: Array, arrived_bits: Array) -> None:
 
 @kernel
 def take_arrivals(traffic: Traffic, state: State) -> None:
-    """Put this slot's arrivals in `state`, whether they are drawn or supplied."""
+    """Put this slot's arrivals in `state`, by whatever law."""
+    if traffic.kind == SATURATED:
+        for s in range(len(state.arrived_bits)):
+            lack = traffic.room_bits[s] - state.queues_bits[traffic.source[s], s]
+            state.arrived_bits[s] = max(lack, 0.0)
+        return
     if traffic.kind != SUPPLIED:
         draw_arrivals(traffic, state.clock, state.arrived_bits)
         return
     row = np.int64(state.clock[SLOT]) % len(state.arrival_block)
     for s in range(len(state.arrived_bits)):
         state.arrived_bits[s] = state.arrival_block[row, s]
+
+
+@kernel
+def fill_sources(traffic: Traffic, queues_bits: Array) -> None:
+    """Give saturated sources their stock."""
+    if traffic.kind == SATURATED:
+        for s in range(len(traffic.source)):
+            queues_bits[traffic.source[s], s] = traffic.room_bits[s]

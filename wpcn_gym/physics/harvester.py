@@ -59,6 +59,8 @@ def best_efficiency(harvester: Harvester, most_w: float = math.inf) -> float:
     """The highest ratio of harvested to received power, over inputs up to `most_w`."""
     if harvester.kind == LINEAR:
         return harvester.efficiency
+    if most_w == 0:
+        return 0.0
     if harvester.kind == TABLE:  # The best is at one of its points, or at the highest input.
         reached = harvester.share[10 ** (harvester.input_dbm / 10) <= 1e3 * most_w]
         top_w = min(most_w, harvester.saturation_w)

@@ -1,12 +1,13 @@
 """One slot: sleep power, data, leakage, energy, arrivals, and then the next slot's channels.
 
 Two laws hold after each: arrived = delivered + dropped + queued, and
-stored = spent + leaked + held.
+stored = spent + leaked + held. What is stored comes from the E-APs and from ambient power.
 """
 
 import numpy as np
 
-from wpcn_gym.physics.arrivals import take_arrivals
+from wpcn_gym.physics.accounts import COST, enter_slot, open_accounts
+from wpcn_gym.physics.arrivals import SATURATED, fill_sources, take_arrivals
 from wpcn_gym.physics.beam import beam_gain, channels_of
 from wpcn_gym.physics.channels import draw_estimates, true_data_gain, true_energy_channel
 from wpcn_gym.physics.contention import collides, file_reports
@@ -40,6 +41,8 @@ def restart(net: Network, state: State, key: np.uint64, work: Workspace) -> None
     state.clock[KEY], state.clock[SLOT] = key, 0
     state.arrived_bits[:] = 0.0
     state.failed[:] = False
+    fill_sources(net.traffic, state.queues_bits)
+    open_accounts(net.aim, state.accounts)
     file_reports(state, np.bool_(True))
     state.harvested_j[:] = 0.0
     draw_estimates(net.data_fading, net.energy_fading, state, work.data_channel)
@@ -50,18 +53,27 @@ def play_slot(net: Network, state: State, control: Control, out: Outcome, work: 
     """Apply `control`, record it in `out` and leave `state` at the start of the next slot."""
     out.totals[:] = 0.0
     _pay_for_sleep(net.radio.sleep_w * net.slot_s, state.batteries_j, out)
+    if net.aim.kind != COST:
+        for s in range(len(net.traffic.source)):
+            state.accounts[s] = state.queues_bits[net.traffic.source[s], s]
     _send_data(net, state, control, out, work)
     if net.storage.leak_share > 0:
         for n in range(len(state.batteries_j)):
             out.leaked_j[n] = net.storage.leak_share * state.batteries_j[n]
             state.batteries_j[n] -= out.leaked_j[n]
     _send_energy(net, state, control, out, work)
+    if len(net.charger.ambient_w):
+        _add_ambient(net, state, control, out)
     take_arrivals(net.traffic, state)
     for s in range(len(state.arrived_bits)):
         out.totals[ARRIVED] += state.arrived_bits[s]
         out.stream_bits[CAME, s] = state.arrived_bits[s]
-        state.queues_bits[net.traffic.source[s], s] += state.arrived_bits[s]
-    _drop_overflow(state.queues_bits, net.storage.buffer_bits, out)
+    if net.aim.kind == COST:
+        for s in range(len(state.arrived_bits)):
+            state.queues_bits[net.traffic.source[s], s] += state.arrived_bits[s]
+        _drop_overflow(state.queues_bits, net.storage.buffer_bits, out)
+    else:
+        _admit(net, state, out)
     state.clock[SLOT] += np.uint64(1)
     file_reports(state, np.bool_(False))
     draw_estimates(net.data_fading, net.energy_fading, state, work.data_channel)
@@ -189,6 +201,45 @@ def _send_energy(
         state.harvested_j[n] = harvested
         out.stored_j[n] = min(harvested, control.charge_limit_j[n], net.storage.battery_j - held)
         state.batteries_j[n] = min(held + out.stored_j[n], net.storage.battery_j)
+
+
+@kernel
+def _add_ambient(net: Network, state: State, control: Control, out: Outcome) -> None:
+    """Ambient power comes all slot long, and needs no harvester. The same two limits hold."""
+    charger, ring = net.charger, state.ambient_block
+    power_w = ring[np.int64(state.clock[SLOT]) % len(ring)] if len(ring) else charger.ambient_w
+    for n in range(len(power_w)):
+        out.ambient_j[n], held = power_w[n] * net.slot_s, state.batteries_j[n]
+        allowed = control.charge_limit_j[n] - out.stored_j[n]
+        stored = min(out.ambient_j[n], allowed, net.storage.battery_j - held)
+        state.harvested_j[n] += out.ambient_j[n]
+        out.stored_j[n] += stored
+        state.batteries_j[n] = min(held + stored, net.storage.battery_j)
+
+
+@kernel
+def _admit(net: Network, state: State, out: Outcome) -> None:
+    """Under a throughput objective, a source turns away what it has no room for.
+
+    The accounts start with what each source held before the slot. A saturated one is no backlog.
+    """
+    traffic, queues, accounts = net.traffic, state.queues_bits, state.accounts
+    for s in range(len(traffic.source)):
+        held = queues[traffic.source[s], s]
+        if traffic.kind == SATURATED:  # Bits that a relay sends back are turned away.
+            kept, refused = 0.0, max(held - traffic.room_bits[s], 0.0)
+        else:
+            kept = min(held + state.arrived_bits[s], traffic.room_bits[s])
+            refused = held + state.arrived_bits[s] - kept
+        queues[traffic.source[s], s] = kept
+        accounts[s] += refused - held  # All drops are taken off below, and these were never in.
+        out.totals[DROPPED] += refused
+        out.stream_bits[LOST, s] += refused
+    _drop_overflow(queues, net.storage.buffer_bits, out)
+    fill_sources(traffic, queues)
+    for s in range(len(traffic.source)):
+        accounts[s] -= out.stream_bits[LOST, s]
+    enter_slot(net.aim, accounts, out.totals[ENERGY])
 
 
 @kernel

@@ -77,12 +77,15 @@ class Harvester(NamedTuple):
 
 
 class Charger(NamedTuple):
-    """The energy links."""
+    """The energy links, and the ambient power."""
 
     path_gain: Array  # [A, N]
     most_received_w: Array  # [N] from all access points at once, at the best fade
     power_w: float
     harvester: Harvester
+    ambient_w: Array = _NONE  # [N] the mean, if there is any
+    ambient_peak_w: Array = _NONE  # [N]
+    ambient_varies: bool = False  # whether a model or a trace supplies it
 
 
 class Traffic(NamedTuple):
@@ -94,6 +97,7 @@ class Traffic(NamedTuple):
     kind: int
     burst_slots: float
     peak_bits: Array = _NONE  # [S] the most in one slot
+    room_bits: Array = _NONE  # [S] what each source holds, under a throughput objective
 
 
 class Storage(NamedTuple):
@@ -103,6 +107,18 @@ class Storage(NamedTuple):
     battery_j: float
     drop_on_outage: bool
     leak_share: float = 0.0  # of a battery, in each slot
+
+
+class Aim(NamedTuple):
+    """A throughput objective; see `accounts.py`. The last four are rough, and only set scales."""
+
+    kind: int = 0
+    weights: Array = _NONE  # [S]
+    budget_j: float = np.inf  # of all E-APs, in a slot
+    usual_bits: Array = _NONE  # [S] what each stream can expect in a slot
+    window_slots: float = 1.0
+    bit_j: float = 0.0  # what a bit of the objective costs, at the base prices
+    usual_j: float = 0.0  # and what the usual bits cost
 
 
 class Network(NamedTuple):
@@ -117,6 +133,7 @@ class Network(NamedTuple):
     data_fading: Fading  # [G]
     energy_fading: Fading  # [A·N·M]
     link_room: int = 0  # the links that the spaces are padded to, if each reset brings new ones
+    aim: Aim = Aim()
 
 
 class State(NamedTuple):
@@ -138,6 +155,8 @@ class State(NamedTuple):
     arrival_block: Array = _NONE  # [slots, S]
     failed: Array = _NONE  # [N] bool: whose packet failed in the last slot
     reports: Array = _NONE  # [delay + 1, N, S + 1] a ring of queues and batteries, if delayed
+    ambient_block: Array = _NONE  # [slots, N] watts, as a ring
+    accounts: Array = _NONE  # under a throughput objective; see `accounts.py`
 
 
 KEY, SLOT = range(2)
@@ -170,6 +189,7 @@ class Outcome(NamedTuple):
     down: Array = _NONE  # [N] 1 where a node could not pay for its sleep power
     stream_bits: Array = _NONE  # [3, S] see STREAM_FLOWS
     collided: Array = _NONE  # [L] 1 where a packet was lost to contention
+    ambient_j: Array = _NONE  # [N] the part of the harvest that no E-AP sent
 
 
 TOTALS = ("energy_j", "backlog_bits", "arrived_bits", "delivered_bits", "dropped_bits")

@@ -19,6 +19,8 @@ def check_together(scenario: Keys, live: bool) -> None:
     _check_routes(scenario)
     _check_harvester(scenario, live)
     _check_traffic(scenario)
+    _check_objective(scenario)
+    _check_ambient(scenario)
     _check_channels(scenario)
     _check_gains(scenario)
     _check_generator(scenario)
@@ -34,7 +36,15 @@ def idle_keys(scenario: Keys) -> Iterator[tuple[str, str]]:
     """Each key that is set to no effect, and why."""
     piloted = scenario.energy_pilot_j is not None or scenario.data_pilot_j is not None
     fadings = {scenario.data_fading, scenario.energy_fading}
+    lit = any(scenario.ambient_means_w) or scenario.ambient == "trace"
     needs = {
+        ("stream_weights", "power_budget_w"): (
+            scenario.objective != "cost",
+            "a throughput objective",
+        ),
+        ("ambient_on_",): (scenario.ambient == "on-off", "ambient='on-off'"),
+        ("ambient_day_s",): (scenario.ambient == "daily", "ambient='daily'"),
+        ("ambient_trace",): (scenario.ambient == "trace", "ambient='trace'"),
         ("burst_slots",): (scenario.arrivals == "bursty", "arrivals='bursty'"),
         ("packet_bits",): (scenario.arrivals == "poisson", "arrivals='poisson'"),
         ("period_slots",): (scenario.arrivals == "periodic", "arrivals='periodic'"),
@@ -55,6 +65,8 @@ def idle_keys(scenario: Keys) -> Iterator[tuple[str, str]]:
         for key, field in () if used else type(scenario).model_fields.items():
             if key.startswith(prefixes) and getattr(scenario, key) != field.default:
                 yield key, f"without {condition}"
+    if scenario.ambient != "constant" and not lit:
+        yield "ambient", "without ambient_w"
 
 
 def _check_names(scenario: Keys) -> None:
@@ -128,6 +140,52 @@ def _check_traffic(scenario: Keys) -> None:
         raise InputError("arrivals='trace' needs arrival_trace, the path of a file")
     if scenario.on_fraction < 1:
         _check_chain("on", scenario.on_fraction, scenario.on_slots)
+
+
+def _check_objective(scenario: Keys) -> None:
+    objective, weights, streams = scenario.objective, scenario.weights, len(scenario.streams)
+    if len(weights) != streams:
+        raise InputError(f"stream_weights: {len(weights)} weights for {streams} streams")
+    if not any(weights) or any(0 < weight < 1e-6 for weight in weights):
+        raise InputError("stream_weights: each must be 0 or at least 1e-06, and not all may be 0")
+    if objective == "cost":
+        if scenario.saturated:
+            raise InputError(
+                "arrivals='saturated' cannot go with objective='cost', which is least if nothing "
+                "is sent; choose throughput, max-min or proportional-fair"
+            )
+        return
+    if scenario.network_generator is not None:
+        raise InputError(f"network_generator cannot go with objective={objective!r}")
+    if not scenario.saturated:
+        busy = [rate > 0 for rate, w in zip(scenario.rates_bps, weights, strict=True) if w]
+        if not (any if objective == "throughput" else all)(busy):
+            raise InputError(
+                f"objective={objective!r} is always 0 here: a stream that has no arrival_rate_bps "
+                "needs a 0 in stream_weights, and one that has needs more"
+            )
+
+
+def _check_ambient(scenario: Keys) -> None:
+    means_w, nodes = scenario.ambient_means_w, len(scenario.nodes)
+    if len(means_w) != nodes:
+        raise InputError(f"ambient_w: {len(means_w)} powers for {nodes} nodes")
+    if any(0 < mean_w < 1e-18 for mean_w in means_w):
+        raise InputError("ambient_w: each must be 0 or at least 1e-18")
+    if scenario.ambient == "trace" and scenario.ambient_trace is None:
+        raise InputError("ambient='trace' needs ambient_trace, the path of a file")
+    if scenario.ambient_on_fraction < 1:
+        _check_chain("ambient_on", scenario.ambient_on_fraction, scenario.ambient_on_slots)
+    if scenario.ap_power_w >= 1e-6:
+        return
+    if scenario.ap_power_w or not (any(means_w) or scenario.ambient == "trace"):
+        raise InputError(
+            "ap_power_w: must be at least 1e-06, or 0 where there is ambient_w; "
+            f"got {scenario.ap_power_w:g}"
+        )
+    for key in ("power_budget_w", "base_load"):
+        if getattr(scenario, key) is not None:
+            raise InputError(f"{key} is about the E-APs' power, so it cannot go with ap_power_w=0")
 
 
 def _check_chain(name: str, fraction: float, slots: float) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_serializer
 
+from wpcn_gym.models.registry import users_model
 from wpcn_gym.scenario.limits import MAX_ANTENNAS, MAX_LINKS
 
 
@@ -17,10 +18,17 @@ _Position = Annotated[
 ]
 _Pair = tuple[Annotated[int, Field(strict=True)], Annotated[int, Field(strict=True)]]
 _Rate = Annotated[float, _within(0, 1e12)]
+_Weight = Annotated[float, _within(0, 1e6)]
+_Ambient = Annotated[float, _within(0, 1e3)]
 _Level = Annotated[float, _within(1e-12, 1e3)]
 _Text = Annotated[str, Field(strict=True, min_length=1, max_length=4096)]
 _GainDb = Annotated[float, _within(-300, 0)]
 _CurvePoint = tuple[Annotated[float, _within(-150, 90)], Annotated[float, _within(0, 1)]]
+
+
+def is_saturated(arrivals: Any) -> bool:
+    """Whether that is the built-in law, and not a user's of the same name."""
+    return arrivals == "saturated" and users_model("arrivals", arrivals) is None
 
 
 class Keys(BaseModel):
@@ -52,7 +60,7 @@ class Keys(BaseModel):
     slot_s: float = _within(1e-6, 1e3, 0.1)
 
     antennas: int = _within(1, MAX_ANTENNAS, 20)
-    ap_power_w: float = _within(1e-6, 1e6, 4.0)
+    ap_power_w: float = _within(0, 1e6, 4.0)
     power_levels_w: tuple[_Level, ...] = Field((0.25e-3, 0.5e-3, 0.75e-3, 1e-3), min_length=1)
 
     rician_k_db: float = Field(20.0, strict=True, allow_inf_nan=True)
@@ -113,6 +121,17 @@ class Keys(BaseModel):
     on_slots: float = _within(1, 1e9, 300.0)
     arrival_trace: _Text | None = None
 
+    objective: Literal["cost", "throughput", "max-min", "proportional-fair"] = "cost"
+    stream_weights: tuple[_Weight, ...] | None = None
+    power_budget_w: Annotated[float, _within(1e-9, 1e9)] | None = None
+
+    ambient_w: _Ambient | tuple[_Ambient, ...] | None = None
+    ambient: _Text = "constant"
+    ambient_on_fraction: float = _within(1e-6, 1, 0.5)
+    ambient_on_slots: float = _within(1, 1e9, 100.0)
+    ambient_day_s: float = _within(1e-6, 1e9, 86_400.0)
+    ambient_trace: _Text | None = None
+
     network_generator: _Text | None = None
     max_links: Annotated[int, _within(1, MAX_LINKS)] | None = None
     base_load: Annotated[float, _within(1e-6, 100)] | None = None
@@ -122,6 +141,22 @@ class Keys(BaseModel):
         """The mean arrival rate of each stream."""
         rate = self.arrival_rate_bps
         return rate if isinstance(rate, tuple) else (rate,) * len(self.streams)
+
+    @property
+    def saturated(self) -> bool:
+        """Whether every source always has bits."""
+        return is_saturated(self.arrivals)
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        """Each stream's weight in a throughput objective."""
+        return (1.0,) * len(self.streams) if self.stream_weights is None else self.stream_weights
+
+    @property
+    def ambient_means_w(self) -> tuple[float, ...]:
+        """Each node's `ambient_w`."""
+        mean = self.ambient_w
+        return mean if isinstance(mean, tuple) else (mean or 0.0,) * len(self.nodes)
 
     @property
     def link_room(self) -> int:

@@ -1,4 +1,4 @@
-"""The keys that a trace or a curve implies, unless the user states them.
+"""The keys that a trace, a curve or saturated sources imply, unless the user states them.
 
 A scenario remembers which were stated, so that `replace` works out the others again and the order
 in which keys are given does not matter.
@@ -11,10 +11,21 @@ from typing import Any
 from wpcn_gym.measured.harvesters import CurveFile
 from wpcn_gym.measured.traces import read_arrival_trace
 from wpcn_gym.runtime.errors import InputError
-from wpcn_gym.scenario.fields import Keys
+from wpcn_gym.scenario.fields import Keys, is_saturated
 
-_SELECTS = {"arrival_trace": ("arrivals", "trace"), "harvester_curve": ("harvester", "table")}
-_REMEMBERED = ("arrivals", "arrival_rate_bps", "harvester", "harvester_curve")
+_SELECTS = {
+    "arrival_trace": ("arrivals", "trace"),
+    "harvester_curve": ("harvester", "table"),
+    "ambient_trace": ("ambient", "trace"),
+}
+_REMEMBERED = (
+    "arrivals",
+    "arrival_rate_bps",
+    "harvester",
+    "harvester_curve",
+    "ambient",
+    "objective",
+)
 # Keys that exclude each other. Only a list of every key has them all.
 _RIVALS = {"burst_slots", "logistic_slope_per_w", "piecewise_efficiency"}
 
@@ -22,6 +33,8 @@ _RIVALS = {"burst_slots", "logistic_slope_per_w", "piecewise_efficiency"}
 def with_implied_keys(keys: Mapping[str, Any], live: bool) -> dict[str, Any]:
     """Tidy `keys`, with what they imply. Only if `live` is a trace read."""
     full = dict(pair for key, pair in _SELECTS.items() if keys.get(key) is not None) | dict(keys)
+    if is_saturated(keys.get("arrivals")):
+        full.setdefault("objective", "throughput")
     carrier_hz, slot_s = (
         keys.get(key, Keys.model_fields[key].default) for key in ("carrier_hz", "slot_s")
     )
@@ -52,6 +65,8 @@ def kept_keys(old: Keys, stated: Mapping[str, Any], changes: Mapping[str, Any]) 
         trace = old.arrival_trace
         if trace and old.arrival_rate_bps == _recorded_rates_bps(trace, old.slot_s):
             stale.add("arrival_rate_bps")
+    if "arrivals" in changed and (old.objective == "cost" or stated.get("arrivals") == "saturated"):
+        stale.add("objective")
     if "carrier_hz" in changed and "harvester_curve" in stated:
         kept["harvester_curve"] = stated["harvester_curve"]
     return {key: value for key, value in kept.items() if key in stated or key not in stale}

@@ -9,7 +9,7 @@ from wpcn_gym.network.buffers import new_control, new_state, new_workspace
 from wpcn_gym.physics.beam import aim_beam, channels_of
 from wpcn_gym.physics.matching import match_greedily
 from wpcn_gym.physics.rates import rate_bps
-from wpcn_gym.physics.types import Array, Control, Network, State, Workspace
+from wpcn_gym.physics.types import Array, Charger, Control, Network, State, Workspace
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import InputError, unknown
 from wpcn_gym.spaces.fields import BoxActions, Fields
@@ -104,9 +104,11 @@ def read_action(
         if control.ap_power_w[ap] * control.energy_share[0] > 0:
             channel = channels_of(state.energy_channel, ap, nodes * net.antennas)
             aim_beam(channel, gain, weight, 0.0, control.beam[ap], work)
-    limits, most_w = weights[access_points * nodes :], net.charger.most_received_w
+    limits = weights[access_points * nodes :]
     for n in range(nodes):
-        control.charge_limit_j[n] = fraction(limits[n]) * net.slot_s * most_w[n]
+        control.charge_limit_j[n] = fraction(limits[n]) * net.slot_s * _most_w(net.charger, n)
+        if net.charger.ambient_varies and limits[n] >= 1:  # A model may pass its sample's peak.
+            control.charge_limit_j[n] = math.inf
     _read_links(net, state.queues_bits, limits[nodes:], control, work)
 
 
@@ -117,16 +119,16 @@ def write_action(net: Network, control: Control, action: Array) -> None:
     action[0] = _signed(control.energy_share[0])
     weights = action[1 + access_points :]
     for ap in range(access_points):
-        action[1 + ap] = _signed(control.ap_power_w[ap] / net.charger.power_w)
+        action[1 + ap] = _signed(control.ap_power_w[ap] / max(net.charger.power_w, 1e-300))
         gain, weight = net.charger.path_gain[ap], control.beam_weight[ap]
         top = 1e-300
         for n in range(nodes):
             top = max(top, weight[n] * gain[n])
         for n in range(nodes):
             weights[ap * nodes + n] = _signed(math.sqrt(max(weight[n], 0.0) * gain[n] / top))
-    limits, most_w = weights[access_points * nodes :], net.charger.most_received_w
+    limits = weights[access_points * nodes :]
     for n in range(nodes):
-        limits[n] = _signed(control.charge_limit_j[n] / (net.slot_s * most_w[n]))
+        limits[n] = _signed(control.charge_limit_j[n] / (net.slot_s * _most_w(net.charger, n)))
     _write_links(net, control, limits[nodes:])
 
 
@@ -170,6 +172,14 @@ def _write_links(net: Network, control: Control, action: Array) -> None:
             share = control.link_rate_bps[link] / max(_top_bps(net, link, levels_w[level]), 1e-300)
             # Rounded down, so that a rate which the channel just carries does not fail.
             action[links * (streams + 1) + link] = _signed(math.sqrt(share) - 1e-7)
+
+
+@kernel
+def _most_w(charger: Charger, node: int) -> float:
+    """The most that a node can harvest."""
+    if len(charger.ambient_w) == 0:
+        return charger.most_received_w[node]
+    return max(charger.most_received_w[node] + charger.ambient_peak_w[node], 1e-30)
 
 
 @kernel

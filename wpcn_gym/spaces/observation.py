@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpcn_gym.network.prices import BasePrices
+from wpcn_gym.physics.accounts import CREDIT, OVERSPENT
 from wpcn_gym.physics.beam import channels_of
 from wpcn_gym.physics.eigen import power
 from wpcn_gym.physics.types import SLOT, Array, Network, State
@@ -39,12 +40,14 @@ class Observations(FlatObservations):
             "full": {"energy_channel": (access_points, nodes, net.antennas, 2)},
             "compact": {"energy_gain": (access_points, nodes)},
         }
+        accounts = {"admitted_bits": (streams,), "served_bits": (streams,), "overspent_j": (1,)}
         self.fields = Fields(
             {
                 "queues_bits": (nodes, streams),
                 "batteries_j": (nodes,),
                 "arrived_bits": (streams,),
                 "harvested_j": (nodes,),
+                **(accounts if net.aim.kind else {}),
                 "first_slot": (),
                 "data_gain": (max(len(net.data_fading.known), net.link_room),),
                 **energy[mode],
@@ -95,6 +98,9 @@ def write_observation(scales: Scales, state: State, out: Array) -> None:
     at = _write_levels(state.batteries_j, scales.unit_j, out, at)
     at = _write_levels(state.arrived_bits, scales.unit_bits, out, at)
     at = _write_levels(state.harvested_j, scales.unit_j, out, at)
+    if len(state.accounts):
+        at = _write_levels(state.accounts[:OVERSPENT], scales.unit_bits, out, at)
+        at = _write_levels(state.accounts[OVERSPENT:CREDIT], scales.unit_j, out, at)
     out[at] = state.clock[SLOT] == 0
     data, energy = out[at + 1 :], out[at + 1 + len(state.data_gain) :]
     for i in range(len(state.data_gain)):
@@ -120,6 +126,9 @@ def read_observation(scales: Scales, observation: Array, state: State) -> None:
     at = _read_levels(observation, at, scales.unit_j, state.batteries_j)
     at = _read_levels(observation, at, scales.unit_bits, state.arrived_bits)
     at = _read_levels(observation, at, scales.unit_j, state.harvested_j)
+    if len(state.accounts):
+        at = _read_levels(observation, at, scales.unit_bits, state.accounts[:OVERSPENT])
+        at = _read_levels(observation, at, scales.unit_j, state.accounts[OVERSPENT:CREDIT])
     state.clock[SLOT] = observation[at] < 0.5
     data, energy = observation[at + 1 :], observation[at + 1 + len(state.data_gain) :]
     for i in range(len(state.data_gain)):
@@ -133,7 +142,7 @@ def _write_levels(levels: Array, unit: float, out: Array, at: int) -> int:
     for i in range(len(levels)):
         ratio = levels[i] / unit
         if ratio < 1e-6:
-            out[at + i] = 0.5 * ratio
+            out[at + i] = 0.5 * max(ratio, 0.0)
         else:
             out[at + i] = min(0.5 * math.log(1 + ratio), CEILING)
     return at + len(levels)

@@ -9,6 +9,10 @@ w is `backlog_weight`; for `drift` it is the paper's 1/V. η and β are the base
 joules. Φ telescopes, so a stable policy's mean `priced` reward is its mean `cost` reward. It is
 not discounted, on purpose: that is what makes a short-sighted learner move data. Each also charges
 `drop_weight` for a dropped bit. Under a user's objective only the change in Φ or L is left here.
+
+Under a throughput objective a slot earns its credit (`physics/accounts.py`) at the base prices, and
+energy is free but for the budget. Both priced rewards then take the level prices' Φ, in which
+sources' queues do not count. Under `cost` a bit earns only once it is delivered.
 """
 
 import math
@@ -18,9 +22,10 @@ import numpy as np
 
 from wpcn_gym.network.levels import USUAL_PRICE, LevelPrices, level_potential_j, new_level_prices
 from wpcn_gym.network.lyapunov import Constants, lyapunov, lyapunov_constants, v_floor
-from wpcn_gym.network.prices import BasePrices
+from wpcn_gym.network.prices import BasePrices, unit_power_w
 from wpcn_gym.objectives.joules import compiled_cost_j
-from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, Array, Network
+from wpcn_gym.physics.accounts import CREDIT, OVERSPENT, stream_price
+from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, LEFT, Array, Network, Outcome, State
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import InputError, check_number, choose
 
@@ -30,6 +35,8 @@ BIT_PRICE_FACTOR = 3.0  # κ; at 1, PPO collapses to sending nothing
 RESERVE_SLOTS = 30  # B₀ sends this many slots' arrivals; hoarding more earns nothing
 # The defaults of `level-priced`: κ, and the two weights over a bit's base price at its source.
 RESERVE_FACTOR, HOLDING_SHARE, DROP_FACTOR = 1.3, 0.004, 10.0
+# An E-AP's joule costs 1 once so many slots at its peak are overspent, and never over the second.
+OVERSPENT_SLOTS, MOST_BUDGET_PRICE = 30.0, 3.0
 
 
 class Reward(NamedTuple):
@@ -57,7 +64,19 @@ def make_reward(
 ) -> Reward:
     """The named reward. For a weight or factor that is not given, each takes its own default."""
     name = choose("reward", name, NAMES)
-    full_slot_j = net.charger.power_w * net.slot_s
+    full_slot_j = unit_power_w(net) * net.slot_s
+    if net.aim.kind:
+        if name == "drift" or weight or drop_weight:
+            given = (
+                "the drift reward"
+                if name == "drift"
+                else "backlog_weight"
+                if weight
+                else "drop_weight"
+            )
+            raise InputError(f"{given} is for the cost objective, not for a throughput objective")
+        name, full_slot_j = "cost" if name == "cost" else "level-priced", net.aim.usual_j
+        weight = drop_weight = 0.0
     sources, levels = (net.traffic.source, np.arange(len(net.traffic.source))), None
     delivery_j = float(np.average(prices.bit[sources], weights=net.traffic.mean_bits))
     if name == "level-priced":
@@ -125,6 +144,29 @@ def _arrivals_j(levels: LevelPrices | None, arrived_bits: Array) -> float:
             total_j += levels.source_price[s] * arrived_bits[s]
         total_j *= USUAL_PRICE * levels.reserve_factor[0]
     return total_j
+
+
+@kernel
+def budget_price(net: Network, state: State) -> float:
+    """What a reward charges for an E-AP's joule under a throughput objective."""
+    scale_j = OVERSPENT_SLOTS * max(net.charger.power_w, 1e-300) * net.slot_s
+    return min(state.accounts[OVERSPENT] / scale_j, MOST_BUDGET_PRICE)
+
+
+@kernel
+def throughput_reward(
+    reward: Reward, net: Network, state: State, out: Outcome, potential_change_j: float
+) -> float:
+    """The reward for the slot that has led to `state`, under a throughput objective."""
+    aim, accounts = net.aim, state.accounts
+    credit_bits = accounts[CREDIT]
+    if reward.kind == COST:
+        for s in range(len(aim.weights)):
+            credit_bits += stream_price(aim, accounts, s) * (out.stream_bits[LEFT, s] - accounts[s])
+    earned_j = aim.bit_j * credit_bits
+    if aim.budget_j < math.inf:
+        earned_j -= budget_price(net, state) * (out.totals[ENERGY] - aim.budget_j)
+    return (reward.charges * earned_j - potential_change_j) / reward.full_slot_j
 
 
 @kernel

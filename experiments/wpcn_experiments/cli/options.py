@@ -32,7 +32,10 @@ Env = Annotated[
 ]
 ObjectiveName = Annotated[
     str | None,
-    typer.Option(metavar="FILE.PY:NAME", help="Your own Objective, in place of the built-in cost."),
+    typer.Option(
+        metavar="NAME",
+        help="cost, throughput, max-min, proportional-fair, or your own as FILE.PY:NAME.",
+    ),
 ]
 PolicySettings = Annotated[
     list[str] | None,
@@ -73,14 +76,21 @@ def load_models(files: list[str] | None) -> None:
 
 
 def scenario_from(
-    source: "str | Scenario", overrides: list[str] | None, models: list[str] | None = None
+    source: "str | Scenario",
+    overrides: list[str] | None,
+    models: list[str] | None = None,
+    objective: str | None = None,
 ) -> "Scenario":
-    """The scenario that `--scenario` and `--set` describe, with the `--models` that it may name."""
-    from wpcn_gym import load_scenario
+    """The scenario of `--scenario`, `--set` and `--objective`, with the `--models` it may name."""
+    from wpcn_gym import InputError, load_scenario
+    from wpcn_gym.objectives.loading import objective_keys
     from wpcn_gym.scenario.toml_file import parse_overrides
 
     load_models(models)
-    return load_scenario(source, **parse_overrides(overrides or []))
+    keys, named = parse_overrides(overrides or []), objective_keys(objective)
+    if named and "objective" in keys and objective_keys(keys["objective"]) != named:
+        raise InputError(f"--objective {objective} contradicts --set objective={keys['objective']}")
+    return load_scenario(source, **keys | named)
 
 
 def results_path(out: Path | None, stem: str, resume: bool = False) -> Path:

@@ -72,12 +72,19 @@ CHANGES = {
     "period_slots": (7, {"arrivals": "periodic"}),
     "on_fraction": (0.9, {"arrivals": "on-off", "on_slots": 10}),
     "on_slots": (2, {"arrivals": "on-off"}),
+    "objective": ("throughput", {"arrival_rate_bps": 1e7, "arrivals": "constant"}),
+    "ambient_w": (1e-5, {}),
+    "ambient": ("daily", {"ambient_w": 1e-5}),
+    "ambient_on_fraction": (0.1, {"ambient_w": 1e-5, "ambient": "on-off"}),
+    "ambient_on_slots": (2, {"ambient_w": 1e-5, "ambient": "on-off"}),
+    "ambient_day_s": (2, {"ambient_w": 1e-5, "ambient": "daily"}),
     "network_generator": ("random-geometric", {}),
     "max_links": (60, {"network_generator": "random-geometric"}),
     "base_load": (0.1, {"network_generator": "random-geometric"}),
 }
 # The traces are tested with the open models, and late reports with the teams.
 ELSEWHERE = {"node_names", "channel_trace", "arrival_trace", "report_delay_slots"}
+ELSEWHERE |= {"ambient_trace", "stream_weights", "power_budget_w"}  # The last two move rewards.
 
 
 def levels_after(**keys):

@@ -31,8 +31,8 @@ def rough_start(scenario, seed):
     }
 
 
-@settings(max_examples=60)
-@given(scenarios(perfect_csi=True), seeds)
+@settings(max_examples=100)
+@given(scenarios(perfect_csi=True, any_question=True), seeds)
 @example(Scenario(), 0)
 @example(SMALL.replace(**EXTENSIONS["hardware"], link_coding="fixed", outage="drop"), 3)
 @example(SMALL.replace(link_gains_db=[-60, -70, -75, -65, -80], energy_gains_db=[-50] * 4), 4)
@@ -46,7 +46,9 @@ def test_a_slot_ends_where_the_oracles_does(scenario, seed):
         observation, *_, info = env.step(action)
         arrived = env.observations.decode(observation)["arrived_bits"]
         arrived *= info["arrived_bits"] / max(arrived.sum(), 1e-300)  # undo float32's rounding
-        expected = model.play(*before, last_decision(env), arrived)
+        ambient_w = env.last_outcome.ambient_j / scenario.slot_s
+        luck = arrived, None if scenario.ambient == "constant" else ambient_w
+        expected = model.play(*before, last_decision(env), *luck, env.network.traffic.room_bits)
         bits = {"rtol": 1e-5, "atol": 1e-9 * (before[0].max() + arrived.max())}
         assert_allclose(env.queues_bits, expected.queues_bits, **bits)
         assert_allclose(info["delivered_bits"], expected.delivered_bits, **bits)
@@ -57,8 +59,8 @@ def test_a_slot_ends_where_the_oracles_does(scenario, seed):
         assert info["energy_j"] == pytest.approx(expected.energy_j)
 
 
-@settings(max_examples=100)
-@given(scenarios(), seeds)
+@settings(max_examples=150)
+@given(scenarios(any_question=True), seeds)
 def test_any_actions_conserve_bits_and_joules_and_stay_in_bounds(scenario, seed):
     env = make_env(scenario, observation=("full", "compact")[seed % 2])
     env.reset(seed=seed, options=rough_start(scenario, seed))
@@ -73,16 +75,22 @@ def test_any_actions_conserve_bits_and_joules_and_stay_in_bounds(scenario, seed)
         assert queues.sum() + info["arrived_bits"] == pytest.approx(
             left + env.queues_bits.sum(), rel=1e-12
         )
-        assert info["backlog_bits"] == pytest.approx(env.queues_bits.sum(), rel=1e-12)
+        queued = env.queues_bits
+        if scenario.saturated:  # A source's stock is no backlog, and needs no buffer.
+            queued[np.array(scenario.streams)[:, 0] - 1, range(queued.shape[1])] = 0
+        assert info["backlog_bits"] == pytest.approx(queued.sum(), rel=1e-12)
         gone_j = outcome.spent_j + outcome.leaked_j
         assert_allclose(batteries + outcome.stored_j, env.batteries_j + gone_j, rtol=1e-12)
+        offered_j = info["energy_j"] * env.network.charger.most_received_w
+        offered_j = offered_j / (scenario.ap_power_w or 1) + outcome.ambient_j
+        assert (outcome.stored_j <= offered_j * (1 + 1e-6)).all()
         assert (gone_j <= batteries * (1 + 1e-12)).all()
         came, delivered, dropped = outcome.stream_bits
         assert_allclose(
             queues.sum(0) + came, env.queues_bits.sum(0) + delivered + dropped, rtol=1e-9
         )
         assert min(*info.values(), *(part.min() for part in outcome)) >= 0
-        assert 0 <= env.queues_bits.min() <= env.queues_bits.max() <= (scenario.buffer_bits or 1e30)
+        assert 0 <= queued.min() <= queued.max() <= (scenario.buffer_bits or 1e30)
         assert 0 <= env.batteries_j.min() <= env.batteries_j.max() <= (scenario.battery_j or 1e30)
         assert shares_no_node(scenario, env.last_control.link_power_w)
         assert observation in env.observation_space
