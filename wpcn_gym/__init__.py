@@ -35,16 +35,17 @@ __all__ = [
     "register_traffic",
 ]
 
-for _id, _keys in {
-    "WPCN-v0": {},
-    "WPCNCompact-v0": {"interface": "compact"},
-    "WPCNDiscrete-v0": {"interface": "discrete"},
-}.items():
+# An argmax can starve a node that short episodes never show in need, so the discrete id's are long.
+for _id, _keys, _slots in (
+    ("WPCN-v0", {}, 1000),
+    ("WPCNCompact-v0", {"interface": "compact"}, 1000),
+    ("WPCNDiscrete-v0", {"interface": "discrete"}, 5000),
+):
     register(
         _id,
         entry_point="wpcn_gym.envs.single:WPCNEnv",
         vector_entry_point="wpcn_gym.envs.vector:WPCNVectorEnv",
-        max_episode_steps=1000,
+        max_episode_steps=_slots,
         kwargs=_keys,
     )
 

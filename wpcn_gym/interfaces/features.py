@@ -1,7 +1,8 @@
 """What the interfaces for learners show: bounded numbers for the network, each node and each hop.
 
 A *hop* is a link that carries a given stream. Every number is a ratio, so that it means the same on
-any layout, and none grows without limit. A hop with no bits to send shows only zeros.
+any layout, and none grows without limit. A hop's queue counts only the bits that its sender has the
+joules for, and a hop with none shows only zeros, so that sending in vain never looks good.
 """
 
 import math
@@ -187,15 +188,16 @@ def _write_hops(net: Network, state: State, hops: Hops, batteries: Array, out: A
     out[:] = 0.0
     for h in range(count):
         link, s = hops.link[h], hops.stream[h]
-        if link < 0 or state.queues_bits[radio.tx[link], s] <= 0:
-            continue
         tx, rx = radio.tx[link], radio.rx[link]
+        bits = min(state.queues_bits[tx, s], state.batteries_j[tx] / hops.sending_j[link])
+        if link < 0 or bits <= 0:
+            continue
         snr = hops.power_w[link] * radio.snr_per_w[link] * state.data_gain[link]
         rate = rate_bps(snr, radio.bandwidth_hz, radio.short_code_loss)
         price = joule[tx] * hops.sending_j[link] + joule[rx] * hops.hearing_j[link]
         price += LEAST_HOP_PRICE * typical
         fall = hops.bit_price[tx, s] - hops.bit_price[rx, s]
-        out[h] = min(max(math.log1p(state.queues_bits[tx, s] / hops.slot_bits) / 3, 1e-9), LIMIT)
+        out[h] = min(max(math.log1p(bits / hops.slot_bits) / 3, 1e-9), LIMIT)
         out[count + h] = squashed(6 * (1 - hops.usual_bps[link] / (rate + 1e-9)))
         out[2 * count + h] = squashed(6 * (fall / price - 1))
         out[3 * count + h] = (price - typical) / (price + typical)

@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Iterator
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from wpcn_gym.runtime.linking import with_loaders
 
 NOTICE_GAP_S = 60  # compiles that follow each other this closely, in any process, share a notice
 LOCK_WAIT_S = 300
+PACKAGES = "wpcn_gym", "wpcn_baselines", "wpcn_agents"  # each links in kernels of those before it
 
 
 @cache
@@ -30,8 +32,9 @@ def cache_folder(package: str) -> str | None:
     if not package.startswith("wpcn_") or package not in sys.modules:
         return None
     digest = hashlib.sha256(numba.__version__.encode())
-    for name in dict.fromkeys(["wpcn_gym", package]):
-        for path in sorted(Path(sys.modules[name].__path__[0]).rglob("*.py")):
+    below = PACKAGES[: PACKAGES.index(package)] if package in PACKAGES else PACKAGES[:1]
+    for name in (*below, package):
+        for path in sorted(Path(import_module(name).__path__[0]).rglob("*.py")):
             source = path.read_bytes()
             if (
                 path.parent.name == "physics"
