@@ -26,7 +26,13 @@ from wpcn_experiments.jobs.provenance import scenario_flags, versions
 from wpcn_gym import InputError, Objective
 from wpcn_gym.models import models_digest
 from wpcn_gym.models.registry import KEYS, users_model
-from wpcn_gym.objectives.loading import ObjectiveLike, held, load_objective, objective_digest
+from wpcn_gym.objectives.loading import (
+    ObjectiveLike,
+    held,
+    objective_digest,
+    objective_keys,
+    objective_on,
+)
 from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.files import PathLike, claim_folder
 
@@ -59,7 +65,9 @@ def train(
     traffic is saved with a warning. A user's `objective` gives the reward's cost, and picks the
     checkpoint.
     """
-    chosen = make_settings(algorithm, scenario_of(scenario), **settings)
+    chosen = make_settings(
+        algorithm, scenario_of(scenario).replace(**objective_keys(objective)), **settings
+    )
     with held(objective) as name:
         chosen = with_objective(chosen, name)
         folder = claim_folder(out, overwrite or resume)
@@ -143,7 +151,7 @@ def _run(
     checkpoint, best = folder / CHECKPOINT, {}
     record = earlier or {"inherited": {}, "history": []}
     record["models_digest"] = models_digest(settings.scenario)
-    if objective := load_objective(name := objective_of(settings)):
+    if objective := objective_on(settings.scenario, name := objective_of(settings)):
         record["objective_digest"] = objective_digest(name)
         record["enough_delivered"] = min(
             MOST, MOST * objective.least_delivered / Objective.least_delivered

@@ -28,7 +28,7 @@ def _decide(
     longest = 0.0
     for ap in range(access_points):
         longest = max(longest, fraction(action[ap]))
-    control.energy_share[0] = min(longest, 1 - kept)
+    control.energy_share[0] = min(longest, 1 - kept) * (net.charger.power_w > 0)
     control.charge_limit_j[:] = float("inf")
     for ap in range(access_points):
         control.ap_power_w[ap] = net.charger.power_w * fraction(action[ap]) / max(longest, 1e-30)
@@ -83,6 +83,8 @@ def _observe(net: Network, state: State, hops: Hops, out: Array, work: Workspace
 def _beam_worth(net: Network, state: State, hops: Hops, ap: int, work: Workspace) -> float:
     """What a joule from this E-AP could buy now, at the level prices."""
     charger, price = net.charger, hops.levels.joule
+    if charger.power_w == 0:
+        return 1.0
     gain, size = charger.path_gain[ap], len(price) * net.antennas
     channel = channels_of(state.energy_channel, ap, size)
     linear = aim_beam(channel, gain, price, 0.0, hops.beam, work)

@@ -1,8 +1,15 @@
 """What the interfaces for learners show: bounded numbers for the network, each node and each hop.
 
 A *hop* is a link that carries a given stream. Every number is a ratio, so that it means the same on
+<<<<<<< ours
 any layout, and none grows without limit. A hop's queue counts only the bits that its sender has the
 joules for, and a hop with none shows only zeros, so that sending in vain never looks good.
+=======
+any layout, and none grows without limit. A hop with no bits to send shows only zeros.
+
+Under a throughput objective a bit at its source has the price that the reward pays for it. With a
+power budget, the price of an E-AP's joule takes the place of the backlog, as `overspent`.
+>>>>>>> theirs
 """
 
 import math
@@ -19,6 +26,7 @@ from wpcn_gym.network.levels import (
     price_joules,
 )
 from wpcn_gym.network.prices import BasePrices, base_prices
+from wpcn_gym.physics.accounts import stream_price
 from wpcn_gym.physics.beam import channels_of
 from wpcn_gym.physics.eigen import power
 from wpcn_gym.physics.rates import rate_bps
@@ -26,6 +34,7 @@ from wpcn_gym.physics.types import Array, Network, State
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.scenario.keys import Scenario
 from wpcn_gym.spaces.fields import Fields, FlatObservations
+from wpcn_gym.spaces.reward import budget_price
 
 LIMIT = 3.0  # of every observed number, either way
 NODE_PARTS = "joule_price", "energy_gain", "battery"
@@ -65,7 +74,8 @@ class ForLearners(Interface):
         """The parts of `write_features`, after the `first`."""
         nodes = dict.fromkeys(NODE_PARTS, (self.net.radio.nodes,))
         hops = dict.fromkeys(HOP_PARTS, (len(self.hops),))
-        return FlatObservations(Fields(first | {"backlog": ()} | nodes | hops), -LIMIT, LIMIT)
+        whole = {"overspent" if self.net.aim.budget_j < math.inf else "backlog": ()}
+        return FlatObservations(Fields(first | whole | nodes | hops), -LIMIT, LIMIT)
 
     def new_memory(self) -> Hops:
         net, prices, radio = self.known_net, self.prices, self.known_net.radio
@@ -141,7 +151,12 @@ def write_features(net: Network, state: State, hops: Hops, out: Array) -> None:
     for s in range(streams):
         slots += backlog_slots(levels, state.queues_bits, s) / streams
         _price_bits(hops, s)
+        if net.aim.kind:
+            paid = net.aim.bit_j * stream_price(net.aim, state.accounts, s)
+            hops.bit_price[net.traffic.source[s], s] = paid
     out[0] = (slots - HALF_BACKLOG_SLOTS) / (slots + HALF_BACKLOG_SLOTS)
+    if net.aim.budget_j < math.inf:
+        out[0] = squashed(3 * budget_price(net, state) - 1.5)
     for n in range(nodes):
         held_j, gain = state.batteries_j[n], _energy_gain(net, state, hops, n)
         empty = 0.02 * levels.scale_j[n] / (held_j + 0.02 * levels.scale_j[n])
@@ -172,7 +187,12 @@ def _price_bits(hops: Hops, s: int) -> None:
 
 @kernel
 def _energy_gain(net: Network, state: State, hops: Hops, node: int) -> float:
-    """From the E-AP that reaches it best in this slot, over the usual best."""
+    """From the E-AP that reaches it best in this slot, over the usual best.
+
+    With no E-AP it is the last slot's ambient power, over its mean.
+    """
+    if net.charger.power_w == 0:
+        return state.harvested_j[node] / (net.charger.ambient_w[node] * net.slot_s + 1e-300)
     best = 0.0
     for ap in range(len(hops.ap_gain)):
         total = 0.0

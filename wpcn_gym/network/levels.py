@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_gym.network.prices import BasePrices
+from wpcn_gym.network.aims import relays
+from wpcn_gym.network.prices import BasePrices, unit_power_w, usual_bits
 from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.runtime.compiled import kernel
 
@@ -44,6 +45,7 @@ class LevelPrices(NamedTuple):
     reserve_factor: Array  # [1] κ
     joule: Array  # [N] β, as last found
     passing_bits: Array  # [N] scratch
+    counted: Array  # [N, S] 0 for a source under a throughput objective, whose bits are not yet in
 
 
 def new_level_prices(
@@ -53,12 +55,12 @@ def new_level_prices(
     traffic, link = net.traffic, prices.next_link
     streams = np.arange(link.shape[1])
     slots = min(SCALE_SLOTS, LEAK_SHARE / max(net.storage.leak_share, 1e-30))
-    own_beam_j = net.charger.power_w * net.slot_s / prices.joule
+    own_beam_j = unit_power_w(net) * net.slot_s / prices.joule
     next_node = np.where(link >= 0, net.radio.rx[link], -1)
     hops, at = np.zeros(link.shape, int), next_node
     while (at >= 0).any():
         hops, at = hops + (at >= 0), np.where(at >= 0, next_node[at, streams], -1)
-    mean_bits = np.maximum(traffic.mean_bits, 0.1 * prices.slot_bits)
+    mean_bits = np.maximum(usual_bits(net), 0.1 * prices.slot_bits)
     return LevelPrices(
         top=TOP_PRICE * prices.joule,
         scale_j=np.minimum(max(slots, 2.0) * own_beam_j, net.storage.battery_j / 2),
@@ -66,13 +68,14 @@ def new_level_prices(
         next_node=next_node,
         sending_j=prices.link_j_per_bit[link],
         hearing_j=prices.listen_j_per_bit[link],
-        base_bit=prices.bit,
+        base_bit=prices.bit * relays(net),
         source_price=prices.bit[traffic.source, streams],
         slot_worth_j=prices.bit[traffic.source, streams] * mean_bits,
         long_slots=float(long_slots),
         reserve_factor=np.array([float(factor)]),
         joule=np.zeros(len(link)),
         passing_bits=np.zeros(len(link)),
+        counted=relays(net),
     )
 
 
@@ -84,7 +87,7 @@ def price_joules(levels: LevelPrices, queues_bits: Array, batteries_j: Array) ->
         level_j[n] = batteries_j[n]
     for s in range(len(levels.order)):
         for n in range(len(passing)):
-            passing[n] = factor * queues_bits[n, s]
+            passing[n] = factor * levels.counted[n, s] * queues_bits[n, s]
         for n in levels.order[s]:
             onward = levels.next_node[n, s]
             if onward >= 0:

@@ -13,7 +13,7 @@ from wpcn_baselines import Priced
 from wpcn_baselines.policies.protocol import USUAL_URGENCY
 from wpcn_gym.interfaces.features import LIMIT, observed_slots
 from wpcn_gym.network.levels import new_level_prices
-from wpcn_gym.network.prices import route
+from wpcn_gym.network.prices import route, unit_power_w, usual_bits
 from wpcn_gym.physics.types import BACKLOG, ENERGY, LEFT, NODE_FLOWS, Array
 
 FACTOR_RANGE = 0.6, 1.3  # of a reserve factor that follows the costs
@@ -38,7 +38,8 @@ class LearnerEnv(WPCNVecEnv):
         self._settings, scenario = settings, settings.scenario
         self._urgencies = np.geomspace(*settings.urgencies, settings.num_envs)
         self._weights, cost = np.zeros(settings.num_envs), {"objective": settings.objective}
-        if settings.objective is None:  # An urgency is a share of the bound's price for a hop.
+        self._urgent = settings.objective is None and scenario.objective == "cost"
+        if self._urgent:  # An urgency is a share of the bound's price for a hop.
             prices = Priced(scenario)
             self._weights = self._urgencies * prices.hop_price
             cost = {"backlog_weight": 0.0, "drop_weight": DROP_PENALTY * prices.delivery_price}
@@ -59,7 +60,7 @@ class LearnerEnv(WPCNVecEnv):
         self._scale_j = levels.scale_j
         self._haste_j = (HASTE * np.sqrt(self._urgencies) - 0.02) * levels.slot_worth_j.sum()
         self._backlog = np.zeros(self.num_envs)
-        self._at = self.env.observations.fields.slices["backlog"].start
+        self._at = self.env.observations.fields.slices["joule_price"].start - 1  # the backlog
         self._varied = settings.urgencies[0] < settings.urgencies[1]
         if self._varied:
             self.observation_space = Box(-LIMIT, LIMIT, (self.env.observations.fields.size + 1,))
@@ -81,10 +82,10 @@ class LearnerEnv(WPCNVecEnv):
                 infos[env]["terminal_observation"] = with_urgency(last[None], self._urgencies[env])[
                     0
                 ]
-        if self._settings.objective is None:
+        if self._urgent:
             held_j = self._weights * [info["backlog_bits"] for info in infos]
             held_j += self._haste_j * (observed_slots(after) - observed_slots(self._backlog))
-            rewards -= held_j / (self._net.charger.power_w * self._net.slot_s)
+            rewards -= held_j / (unit_power_w(self._net) * self._net.slot_s)
             rewards *= (1 - self._backlog) / 2
         return self._shown(observations), rewards, dones, infos
 
@@ -100,8 +101,8 @@ class LearnerEnv(WPCNVecEnv):
             prices, sources = interface.prices, interface.net.traffic.source
             due_j = prices.bit[sources, np.arange(len(sources))] @ ledger.stream_bits[LEFT]
             spent_j = prices.joule @ ledger.node_sums[NODE_FLOWS.index("node_spent_j")]
-            if due_j > 0 and ledger.totals[ENERGY] > 0:
-                waiting = weight * ledger.totals[BACKLOG] / ledger.totals[ENERGY]
+            if due_j > 0 and (ledger.totals[ENERGY] > 0 or len(self._net.charger.ambient_w)):
+                waiting = weight * ledger.totals[BACKLOG] / (ledger.totals[ENERGY] or spent_j)
                 ratios.append((spent_j / due_j, waiting))
         if ratios:
             sending, waiting = np.median(ratios, axis=0)
@@ -127,7 +128,7 @@ class LearnerEnv(WPCNVecEnv):
         filled &= generator.random(filled.shape) < generator.random()
         slots = self._settings.shock_slots
         slots = slots if generator.random() < LONG_SHARE else min(slots, USUAL_SHOCK_SLOTS)
-        queues_bits = filled * net.traffic.mean_bits * slots ** generator.random(filled.shape)
+        queues_bits = filled * usual_bits(net) * slots ** generator.random(filled.shape)
         return {
             "queues_bits": np.minimum(queues_bits, net.storage.buffer_bits),
             "batteries_j": np.minimum(batteries_j, net.storage.battery_j),

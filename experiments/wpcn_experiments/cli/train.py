@@ -56,7 +56,7 @@ def train(
     from wpcn_gym import InputError
     from wpcn_gym.scenario.toml_file import parse_overrides
 
-    built = options.scenario_from(scenario, overrides, models)
+    built = options.scenario_from(scenario, overrides, models, objective)
     flags: dict[str, Any] = {
         "steps": steps,
         "seed": seed,
@@ -108,6 +108,11 @@ def _outcome(record: dict[str, Any], out: Path) -> str:
     saved = f"Saved the checkpoint of step {best['step']:,} in {out}."
     if fault := shortfall(record):
         return f"{saved} This agent {fault.partition(',')[0]}."
+    if "throughput_bps" in best:
+        return (
+            f"{saved} In validation it reached {best['throughput_bps']:,.0f} bit/s with "
+            f"{best['power_w']:.4g} W. Measure it with `wpcn evaluate`."
+        )
     cost = f"cost {best['cost']:.4g}, " if record["settings"].get("objective") else ""
     return (
         f"{saved} In validation it {cost}used {best['power_w']:.4g} W, queued "
