@@ -1,15 +1,11 @@
 """What the interfaces for learners show: bounded numbers for the network, each node and each hop.
 
 A *hop* is a link that carries a given stream. Every number is a ratio, so that it means the same on
-<<<<<<< ours
 any layout, and none grows without limit. A hop's queue counts only the bits that its sender has the
 joules for, and a hop with none shows only zeros, so that sending in vain never looks good.
-=======
-any layout, and none grows without limit. A hop with no bits to send shows only zeros.
 
 Under a throughput objective a bit at its source has the price that the reward pays for it. With a
 power budget, the price of an E-AP's joule takes the place of the backlog, as `overspent`.
->>>>>>> theirs
 """
 
 import math
