@@ -13,6 +13,7 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from wpcn_agents.learned.dense import Dense, dense_of
 from wpcn_gym.interfaces.features import HOP_PARTS, NODE_PARTS
 from wpcn_gym.spaces.fields import Fields
 
@@ -69,6 +70,12 @@ class _Layers(nn.Module):
         for layer in self.hidden:
             hidden = torch.relu(layer(hidden))
         return self.out(hidden) + self.direct(inputs)
+
+    def dense(self, last_input: float) -> Dense:
+        """The same for compiled code, with its last input filled in."""
+        dense = dense_of([*self.hidden, self.out], self.direct)  # type: ignore[list-item]
+        dense.inputs[-1] = last_input
+        return dense
 
 
 class GraphNetwork(nn.Module):

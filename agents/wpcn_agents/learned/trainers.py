@@ -22,7 +22,7 @@ from wpcn_agents.training.trainer import Trial
 from wpcn_baselines.policies.protocol import USUAL_URGENCY
 from wpcn_gym.network.levels import new_level_prices
 
-VALIDATION_RUNS = 24
+VALIDATION_RUNS = 4
 START_LEVEL = 0.8  # of each battery's scale in validation, which is too short to fill them
 
 
@@ -40,7 +40,7 @@ class LearnerTrainer(SB3Trainer):
     def trials(self) -> list[Trial]:
         settings, interface = self.settings, self.model.env.unwrapped.env.interface
         scale_j = new_level_prices(interface.net, interface.prices).scale_j
-        slots = settings.validation_slots or min(48_000, settings.steps)
+        slots = settings.validation_slots or min(60_000, settings.steps // 4)
         urgency, start = getattr(settings, "urgency", USUAL_URGENCY), START_LEVEL * scale_j
         return [
             Trial(settings.scenario, urgency, slots, VALIDATION_RUNS, {}, {"batteries_j": start})

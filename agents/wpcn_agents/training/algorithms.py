@@ -16,23 +16,23 @@ class Algorithm(NamedTuple):
 
 ALGORITHMS = {
     "gnn": Algorithm(
-        "learned.settings:GNNSettings", "learned.trainers:GNNTrainer", "learned.agent:GNNAgent"
+        "learned.settings:GNNSettings", "learned.trainers:GNNTrainer", "learned.gnn_agent:GNNAgent"
     ),
     "ppo-compact": Algorithm(
         "learned.settings:CompactPPOSettings",
         "learned.trainers:CompactPPOTrainer",
-        "learned.agent:LearnedAgent",
+        "learned.agent:CompactAgent",
     ),
     "sac-compact": Algorithm(
         "learned.settings:CompactSACSettings",
         "learned.trainers:CompactSACTrainer",
-        "learned.agent:LearnedAgent",
+        "learned.agent:CompactAgent",
     ),
     "td3": Algorithm(
-        "learned.settings:TD3Settings", "learned.trainers:TD3Trainer", "learned.agent:LearnedAgent"
+        "learned.settings:TD3Settings", "learned.trainers:TD3Trainer", "learned.agent:CompactAgent"
     ),
     "dqn": Algorithm(
-        "learned.settings:DQNSettings", "learned.trainers:DQNTrainer", "learned.agent:LearnedAgent"
+        "learned.settings:DQNSettings", "learned.trainers:DQNTrainer", "learned.agent:DiscreteAgent"
     ),
     "ppo": Algorithm(
         "plain.settings:PPOSettings", "plain.trainers:PPOTrainer", "plain.agent:PlainAgent"

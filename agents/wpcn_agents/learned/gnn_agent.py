@@ -1,0 +1,126 @@
+"""The trained `gnn` as a compiled `Policy`. Nothing but its networks has a part in its actions."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from wpcn_agents.learned.agent import NEEDS
+from wpcn_agents.learned.dense import Dense, forward
+from wpcn_agents.learned.gnn import GraphNetwork
+from wpcn_agents.learned.training_env import with_urgency
+from wpcn_agents.training.settings import URGENCY_RANGE
+from wpcn_agents.training.trainer import Weights, load_weights
+from wpcn_baselines.policies.protocol import USUAL_URGENCY, Settings
+from wpcn_baselines.policies.rules import RulePolicy, compile_rule
+from wpcn_gym import Scenario
+from wpcn_gym.interfaces.compact import Compact
+from wpcn_gym.interfaces.features import HOP_PARTS, NODE_PARTS
+from wpcn_gym.physics.types import Array
+from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.runtime.errors import check_number, choose
+
+# What `without` may hide, and the parts of the observation that then read as usual.
+GROUPS = {
+    "channels": ("beam_worth", "energy_gain", "fade_saving"),
+    "data-channels": ("fade_saving",),
+    "routes": ("route_saving",),
+}
+OF_NODE, OF_HOP = len(NODE_PARTS), len(HOP_PARTS)
+
+
+class Networks(NamedTuple):
+    """The three networks, whose last input holds the urgency, and the layout."""
+
+    node: Dense
+    hop: Dense
+    access_point: Dense
+    shown: Array  # 0 for each number of the observation that is hidden
+    access_points: int
+    nodes: int
+    hops: int
+
+
+@kernel
+def _rule(gnn: Networks, seen: Array, action: Array) -> None:
+    """`GraphNetwork.forward`, without the value."""
+    aps, nodes, hops, shown = gnn.access_points, gnn.nodes, gnn.hops, gnn.shown
+    node, hop, access_point = gnn.node, gnn.hop, gnn.access_point
+    node.inputs[-2] = hop.inputs[-2] = access_point.inputs[-2] = seen[aps]
+    node.inputs[OF_NODE], access_point.inputs[1] = seen[0] * shown[0], 0.0
+    for ap in range(aps):
+        node.inputs[OF_NODE] = max(node.inputs[OF_NODE], seen[ap] * shown[ap])
+    for n in range(nodes):
+        for part in range(OF_NODE):
+            at = aps + 1 + part * nodes + n
+            node.inputs[part] = seen[at] * shown[at]
+        forward(node)
+        action[aps + n] = node.outputs[0]
+        access_point.inputs[1] += node.outputs[1] / nodes
+    for ap in range(aps):
+        access_point.inputs[0] = seen[ap] * shown[ap]
+        forward(access_point)
+        action[ap] = access_point.outputs[0]
+    first, scores = aps + 1 + OF_NODE * nodes, action[aps + nodes :]
+    scores[:] = -1.0
+    for h in range(hops):
+        if seen[first + h]:  # its queue
+            for part in range(OF_HOP):
+                hop.inputs[part] = seen[first + part * hops + h] * shown[first + part * hops + h]
+            forward(hop)
+            for k in range(len(scores) // hops):
+                scores[k * hops + h] = hop.outputs[k]
+    for i in range(len(action)):
+        action[i] = min(max(action[i], -1.0), 1.0)
+
+
+class GNNAgent(RulePolicy):
+    """Its weights run on any layout, at any urgency that it trained for. It has no noise.
+
+    Args:
+        without: One of `GROUPS` of its inputs to hide, for an ablation.
+    """
+
+    knob = "urgency"
+    learned = True
+    needs = NEEDS
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        network: GraphNetwork,
+        urgency: float = USUAL_URGENCY,
+        without: str | None = None,
+    ) -> None:
+        super().__init__(scenario)
+        self.network, self.urgency = network, check_number("urgency", urgency, *URGENCY_RANGE)
+        self._shown = np.ones(self.observations.fields.size, np.float32)
+        for part in () if without is None else GROUPS[choose("without", without, GROUPS)]:
+            self._shown[self.observations.fields.slices[part]] = 0.0
+
+    @classmethod
+    def from_weights(
+        cls,
+        settings: Any,
+        weights: Weights,
+        scenario: Scenario,
+        *,
+        urgency: float = USUAL_URGENCY,
+        without: str | None = None,
+    ) -> Self:
+        """The agent that was trained with these settings, on `scenario`."""
+        network = GraphNetwork(settings.width, settings.depth)
+        load_weights(network, weights)
+        return cls(scenario, network, urgency, without)
+
+    @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        return {"urgency": float(np.clip(urgency, *URGENCY_RANGE))}
+
+    def new_settings(self) -> Networks:
+        network, urgency = self.network, with_urgency(np.zeros((1, 0)), self.urgency).item()
+        parts = [each.dense(urgency) for each in (network.node, network.hop, network.access_point)]
+        sizes = *self.net.charger.path_gain.shape, self.actions.fields.shapes["hop_score"][0]
+        return Networks(*parts, self._shown, *sizes)
+
+
+GNNAgent.rule = compile_rule(GNNAgent, Compact, _rule)
