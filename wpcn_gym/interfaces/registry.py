@@ -4,13 +4,16 @@ from wpcn_gym.interfaces.compact import Compact
 from wpcn_gym.interfaces.discrete import Discrete
 from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.interfaces.plain import Plain
+from wpcn_gym.interfaces.team import Team
 from wpcn_gym.network.prices import base_prices
 from wpcn_gym.network.sites import first_world
 from wpcn_gym.runtime.errors import choose
 from wpcn_gym.scenario.keys import Scenario
 
-INTERFACES: dict[str, type[Interface]] = {kind.name: kind for kind in (Plain, Compact, Discrete)}
-BY_ID = {str(kind.env_id): kind for kind in INTERFACES.values()}
+INTERFACES: dict[str, type[Interface]] = {
+    kind.name: kind for kind in (Plain, Compact, Discrete, Team)
+}
+BY_ID = {kind.env_id: kind for kind in INTERFACES.values() if kind.env_id}
 InterfaceLike = str | type[Interface]
 
 

@@ -14,7 +14,7 @@ from wpcn_gym.physics.types import Array
 from wpcn_gym.scenario.keys import Scenario
 
 INK, FAINT, BEAM, BATTERY = "#22303C", "#D3D9DF", "#E69F00", "#009E73"
-TROUBLE = "#B2182B"
+TROUBLE, AMBIENT = "#B2182B", "#C9A800"
 STREAM_COLOURS = ("#0072B2", "#CC79A7", "#D55E00", "#56B4E9", "#332288", "#882255")
 MOST_LABELS, MOST_EMPTY_BARS = 60, 30  # nodes; on larger networks they would be clutter
 
@@ -48,7 +48,8 @@ class NetworkMap:
             LineCollection(list(xy(self.links)), colors=FAINT, linewidths=width, zorder=1)
         )
         self._draw_nodes(scenario)
-        (self.masts,) = self.axes.plot(*xy(self.access_points).T, **_MAST)
+        self._powered = scenario.ap_power_w > 0
+        (self.masts,) = self.axes.plot(*xy(self.access_points).T, **_MAST, visible=self._powered)
 
     def add_legend(self, entries: dict[str, dict[str, Any]]) -> None:
         """A row under the map, from each entry's `Line2D` style. The fixed marks come first."""
@@ -58,6 +59,8 @@ class NetworkMap:
             "source": colour | {"marker": "o", "markerfacecolor": "white", "markeredgewidth": 2},
             "sink": colour | {"marker": "o", "markerfacecolor": STREAM_COLOURS[0]},
         }
+        if not self._powered:
+            del fixed["E-AP"]
         handles = [Line2D([], [], label=key, **style) for key, style in (fixed | entries).items()]
         spacing = {"columnspacing": 1.1, "handlelength": 1.4, "handletextpad": 0.5}
         self.figure.legend(

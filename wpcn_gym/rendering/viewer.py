@@ -11,9 +11,12 @@ from matplotlib.font_manager import findfont
 from matplotlib.ticker import EngFormatter
 from PIL import Image, ImageDraw, ImageFont
 
+from wpcn_gym.network.aims import relays
+from wpcn_gym.network.build import build_network
 from wpcn_gym.network.gains import steering
 from wpcn_gym.physics.types import ENERGY, Array, Control, Outcome
 from wpcn_gym.rendering.network_map import (
+    AMBIENT,
     BATTERY,
     BEAM,
     INK,
@@ -39,6 +42,9 @@ class Viewer:
         self._scenario, self._map = scenario, NetworkMap(scenario)
         self._window = Window(fps) if render_mode == "human" else None
         self._full_bits = self._full_j = 0.0
+        net = build_network(scenario)
+        self._queued = relays(net) if scenario.saturated else 1.0  # A source's stock is no backlog.
+        self._most_ambient_j = net.charger.ambient_peak_w.max(initial=0.0) * net.slot_s
         angles = np.linspace(0, 2 * np.pi, max(721, 16 * scenario.antennas))
         reach_m = np.abs(self._map.nodes - self._map.access_points[:, None]).min(axis=0).max()
         self._compass = 0.9 * reach_m * np.exp(1j * angles)
@@ -69,11 +75,14 @@ class Viewer:
             return None
         if slot == 0:
             self._full_bits = self._full_j = 0.0
+        queues_bits = queues_bits * self._queued
         self._show_beams(control, outcome)
+        self._show_ambient(outcome)
         self._show_links(control, outcome)
         self._show_queues(queues_bits)
         self._show_batteries(batteries_j)
         self._show_troubles(blocked, outcome)
+        self._show_collisions(outcome)
         self._canvas.restore_region(self._background)
         for artist in self._moving:
             self._map.figure.draw_artist(artist)
@@ -99,14 +108,18 @@ class Viewer:
         self._bars = PolyCollection([], edgecolors="none")
         self._blocked = LineCollection([], colors=TROUBLE, linewidths=1.6, linestyles="dotted")
         self._crosses = LineCollection([], colors=TROUBLE, linewidths=0.2 * radius_pt)
+        self._rays = LineCollection([], colors=AMBIENT, linewidths=0.14 * radius_pt)
+        self._bursts = PolyCollection([], facecolors=TROUBLE, edgecolors="white", linewidths=0.6)
         shapes = [
             self._beams,
+            self._rays,
             self._blocked,
             self._halos,
             self._arrows,
             self._rings,
             self._bars,
             self._crosses,
+            self._bursts,
         ]
         for shape in shapes:
             axes.add_collection(shape, autolim=False)
@@ -121,29 +134,54 @@ class Viewer:
             troubles["blocked"] = {"ls": "dotted", "lw": 1.6, "c": TROUBLE}
         if self._scenario.sleep_w:
             troubles["down"] = {"marker": "x", "ls": "", "ms": 8, "mew": 2, "c": TROUBLE}
+        if self._scenario.medium_access == "contention":
+            troubles["collision"] = {"marker": (8, 1, 0), "ls": "", "ms": 11, "c": TROUBLE}
+        beam = {
+            "beam": {"linewidth": 7, "color": (BEAM, 0.35)},
+            "charging": ring | {"color": (BEAM, 0.5)},
+        }
+        ambient = {"ambient power": {"marker": (8, 2, 0), "ls": "", "ms": 11, "c": AMBIENT}}
         self._map.add_legend(
             {
                 "queue": {"marker": "|", "ls": "", "ms": 11, "mew": 5, "c": STREAM_COLOURS[0]},
                 "battery": ring | {"color": BATTERY},
                 "sending": {"marker": ">", "lw": 2.5, "c": STREAM_COLOURS[0]},
-                "beam": {"linewidth": 7, "color": (BEAM, 0.35)},
-                "charging": ring | {"color": (BEAM, 0.5)},
             }
+            | (beam if self._scenario.ap_power_w else {})
+            | (ambient if self._most_ambient_j else {})
             | troubles
         )
 
     def _show_beams(self, control: Control, outcome: Outcome) -> None:
         """The field amplitude in each direction. A linear array's is mirrored about its axis."""
-        strength = np.sqrt(control.ap_power_w / self._scenario.ap_power_w)
+        strength = np.sqrt(control.ap_power_w / (self._scenario.ap_power_w or 1.0))
         lobes = strength[:, None] * np.abs(control.beam @ self._steering.T) * self._compass
         beaming = control.ap_power_w * control.energy_share[0] > 0
         self._beams.set_verts(list(xy((self._map.access_points[:, None] + lobes)[beaming])))
-        charged = self._map.nodes[outcome.stored_j > 0.02 * outcome.stored_j.max(), None]
+        beamed_j = np.maximum(outcome.stored_j - outcome.ambient_j, 0.0) * beaming.any()
+        charged = self._map.nodes[beamed_j > 0.02 * beamed_j.max(), None]
         self._halos.set_segments(list(xy(charged + 1.75 * self._map.radius_m * _ring())))
 
+    def _show_ambient(self, outcome: Outcome) -> None:
+        """Rays round each node that got ambient power, as long as that was strong."""
+        lit = outcome.ambient_j > 0
+        strength = np.minimum(outcome.ambient_j[lit] / (self._most_ambient_j or 1.0), 1.0)
+        ends = 2.1 + np.outer(0.2 + 0.8 * strength, [0, 1])
+        rays = ends[:, None] * np.exp(2j * np.pi * np.arange(12) / 12)[:, None]
+        rays = self._map.nodes[lit, None, None] + self._map.radius_m * rays
+        self._rays.set_segments(list(xy(rays.reshape(-1, 2))))
+
+    def _show_collisions(self, outcome: Outcome) -> None:
+        """A burst on each link whose packet collided, just short of its receiver."""
+        start, end = self._map.links[outcome.collided > 0].T[..., None]
+        back = np.minimum(3.6 * self._map.radius_m, 0.4 * np.abs(end - start))
+        burst = np.tile([1.1, 0.5], 8) * np.exp(2j * np.pi * np.arange(16) / 16)
+        centres = end - back * np.exp(1j * np.angle(end - start))
+        self._bursts.set_verts(list(xy(centres + self._map.radius_m * burst)))
+
     def _show_links(self, control: Control, outcome: Outcome) -> None:
-        """An arrow in its stream's colour on each link that carried bits."""
-        active, radius = outcome.sent_bits > 0, self._map.radius_m
+        """An arrow in its stream's colour on each link that carried bits, or collided."""
+        active, radius = (outcome.sent_bits > 0) | (outcome.collided > 0), self._map.radius_m
         start, end = self._map.links[active].T[..., None]
         length = np.abs(end - start)
         gap, head = np.minimum(1.5 * radius, 0.2 * length), np.minimum(1.2 * radius, 0.5 * length)

@@ -1,7 +1,7 @@
 """The one place where anything that acts becomes a `Policy`.
 
-That is a function, an object with `predict`, or a Stable-Baselines3 model. Such an object may also
-have any of a policy's attributes.
+That is a function, an object with `predict`, a Stable-Baselines3 model, or a team in a PettingZoo
+env. Such an object may also have any of a policy's attributes.
 """
 
 import inspect
@@ -14,6 +14,7 @@ from gymnasium.spaces import Space
 
 from wpcn_baselines.policies.protocol import Policy, Runs, Start
 from wpcn_experiments.evaluation.probes import within
+from wpcn_experiments.evaluation.teams import Masks, members, seats, team_actor
 from wpcn_experiments.evaluation.user_envs import UserEnv, find_env, scenario_in
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.interfaces.interface import Interface
@@ -35,6 +36,10 @@ def as_policy(thing: Any, source: Any = None) -> Policy:
         changed = ", ".join(key for key, value in scenario if getattr(own, key) != value)
         raise InputError(f"the policy was made for another scenario; they differ in {changed}")
     env = find_env(source)
+    if env is not None and env.team:
+        return thing if isinstance(thing, _Team) else _Team(thing, scenario, env)
+    if isinstance(thing, Mapping):
+        raise InputError("a policy for each agent needs their PettingZoo env, not a scenario")
     ready = isinstance(thing, Policy) and isinstance(own, Scenario) and not _rewritten(thing)
     if ready and (thing.interface or env is None or env.interface is Plain):
         return thing
@@ -49,10 +54,11 @@ def declarations(thing: Any) -> type[Policy]:
 
 def check_acts(thing: Any) -> None:
     """Refuse what cannot give actions."""
-    if not (hasattr(thing, "predict") or callable(thing)):
-        raise InputError(
-            f"a policy must have predict() or be a function; got {type(thing).__name__}"
-        )
+    for each in members(thing) or [thing]:
+        if not (hasattr(each, "predict") or callable(each)):
+            raise InputError(
+                f"a policy must have predict() or be a function; got {type(each).__name__}"
+            )
 
 
 def actor(
@@ -63,7 +69,7 @@ def actor(
     It carries `predict`'s state from call to call, and offers only the arguments that it takes.
     `masks` gives the `action_masks` of the moment.
     """
-    if isinstance(policy, _Foreign):
+    if isinstance(policy, _Foreign | _Team):
         return policy.actor(deterministic, runs, masks)
     check_acts(policy)
     if not hasattr(policy, "predict"):
@@ -111,7 +117,7 @@ class _Foreign(Policy):
     def __init__(self, thing: Any, scenario: Scenario, env: UserEnv | None) -> None:
         check_acts(thing)
         self._thing, self.scenario = thing, scenario
-        self.learned = bool(getattr(thing, "learned", hasattr(thing, "num_timesteps")))
+        self.learned = _is_learned(thing)
         self.needs = str(getattr(thing, "needs", ""))
         self.scheduler = getattr(thing, "scheduler", None)
         offers_rollouts = getattr(thing, "compiled", True) and hasattr(thing, "rollouts")
@@ -129,10 +135,7 @@ class _Foreign(Policy):
         _check_spaces(thing, *spaces)
 
     def begin(self, seed: int) -> None:
-        if isinstance(self._thing, Policy):
-            self._thing.begin(seed)
-        elif callable(reset := getattr(self._thing, "reset", None)) and _needs_nothing(reset):
-            reset()
+        _begin(self._thing, seed)
 
     def start(self) -> dict[str, Array]:
         start = getattr(self._thing, "start", None)
@@ -151,14 +154,60 @@ class _Foreign(Policy):
 
     def actor(self, *arguments: Any) -> Callable[[Any], Any]:
         """The thing's own `actor`, behind its normaliser."""
-        act, normaliser = actor(self._thing, *arguments), self._normaliser
-        return act if normaliser is None else lambda seen: act(normaliser.normalize_obs(seen))
+        return _behind(self._normaliser, actor(self._thing, *arguments))
 
     def rollouts(self, seeds: Sequence[int], starts: Sequence[Start] | None = None) -> Runs:
         return _ForeignRuns(self._thing.rollouts(seeds, starts))
 
     def figures(self) -> dict[str, float]:
         return self._thing.figures() if isinstance(self._thing, Policy) else {}
+
+
+class _Team(Policy):
+    """It acts only in its env, on a dict of the agents' observations."""
+
+    def __init__(self, team: Any, scenario: Scenario, env: UserEnv) -> None:
+        check_acts(team)
+        self._team, self.scenario, self._env = team, scenario, env
+        self.interface, self.observation = env.interface, env.mode or "full"
+        self.learned = any(map(_is_learned, members(team)))
+        self.needs = str(getattr(team, "needs", ""))
+        for agent, own in seats(team, env).items():
+            _check_spaces(own, *(space(agent) for space in env.spaces))
+        self._normalisers = {id(each): _normaliser(each, env) for each in members(team)}
+
+    def begin(self, seed: int) -> None:
+        for each in members(self._team):
+            _begin(each, seed)
+
+    def start(self) -> dict[str, Array]:
+        return self._team.start() if isinstance(self._team, Policy) else {}
+
+    def actor(self, deterministic: bool, runs: int, masks: Masks) -> Callable[[Any], Any]:
+        """As `actor`. Each agent with a policy of its own has a state of its own."""
+
+        def member(own: Any, rows: int, masks: Masks) -> Callable[[Any], Any]:
+            return _behind(self._normalisers[id(own)], actor(own, deterministic, rows, masks))
+
+        return team_actor(self._team, self._env, member, masks)
+
+    def figures(self) -> dict[str, float]:
+        return self._team.figures() if isinstance(self._team, Policy) else {}
+
+
+def _is_learned(thing: Any) -> bool:
+    return bool(getattr(thing, "learned", hasattr(thing, "num_timesteps")))
+
+
+def _begin(thing: Any, seed: int) -> None:
+    if isinstance(thing, Policy):
+        thing.begin(seed)
+    elif callable(reset := getattr(thing, "reset", None)) and _needs_nothing(reset):
+        reset()
+
+
+def _behind(normaliser: Any, act: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return act if normaliser is None else lambda seen: act(normaliser.normalize_obs(seen))
 
 
 class _ForeignRuns:

@@ -14,7 +14,10 @@ import numpy as np
 from wpcn_gym import Scenario
 from wpcn_gym.physics.types import Network
 
-_LIBRARIES = "gymnasium", "stable_baselines3", "sb3_contrib", "wpcn_gym", "wpcn_agents"
+_LIBRARIES = (
+    "gymnasium", "pettingzoo", "supersuit", "stable_baselines3", "sb3_contrib", "wpcn_gym",
+    "wpcn_agents",
+)  # fmt: skip
 _GENERATORS = np.random.Generator, np.random.RandomState, random.Random
 # These describe windows and processes, which cannot be taken back.
 _OUTSIDE = {"_viewer", "_helpers", "_state", "parent_pipes", "waiting", "closed"}
@@ -55,7 +58,7 @@ def bookmark(layers: Sequence[Any], in_episode: bool) -> Callable[[], None]:
 
 
 def is_library(kind: type) -> bool:
-    """Whether a class is ours, Gymnasium's or Stable-Baselines3's."""
+    """Whether a class is ours, or of a library whose wrappers we know."""
     return kind.__module__.partition(".")[0] in _LIBRARIES
 
 

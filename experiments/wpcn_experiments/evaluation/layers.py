@@ -31,6 +31,7 @@ _TRANSPARENT = (
 _WHILE_MEASURED = {
     "_max_episode_steps": sys.maxsize,
     "_limit": sys.maxsize,
+    "max_cycles": sys.maxsize,
     "_update_running_mean": False,
     "allow_early_resets": True,
 }
@@ -87,6 +88,7 @@ class Layers:
                     self._fit(layer, name, value)
             step = "step_wait" if is_sb3(layer, "VecEnv") else "step"
             wraps = {"env", "venv"} & vars(layer).keys() and type(layer) not in _TRANSPARENT
+            wraps = wraps and isinstance(layer.observation_space, gym.Space)  # A team has many.
             if wraps and step not in vars(layer) and id(layer.observation_space) not in loose:
                 self._watches[index] = self._fit(layer, step, SpaceWatch(layer, step))
         self._close_windows()
@@ -193,6 +195,12 @@ def is_sb3(thing: Any, kind: str) -> bool:
     return module is not None and isinstance(thing, getattr(module, kind))
 
 
+def is_zoo(thing: Any, kind: str) -> bool:
+    """The same for PettingZoo, which need not be installed."""
+    module = sys.modules.get("pettingzoo")
+    return module is not None and isinstance(thing, getattr(module, kind))
+
+
 class _Door(str):
     """The name of a method that a worker's env gains as this name is unpickled there.
 
@@ -232,7 +240,7 @@ def _address(core: Any) -> tuple[int, int]:
 
 def _inner(env: Any) -> list[Any]:
     held = {} if isinstance(env, WPCNEnv | WPCNVectorEnv) else vars(env)
-    return held.get("envs") or [held[key] for key in ("env", "venv") if key in held]
+    return held.get("envs") or [held[key] for key in ("env", "venv", "aec_env") if key in held]
 
 
 def _walk(env: Any) -> Iterator[Any]:

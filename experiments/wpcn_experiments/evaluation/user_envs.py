@@ -1,4 +1,4 @@
-"""A user's own env: single or vector, Gymnasium's or Stable-Baselines3's, behind any wrappers."""
+"""A user's own env, behind any wrappers: Gymnasium's, Stable-Baselines3's or PettingZoo's."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, VectorEnv
 
 from wpcn_baselines.policies.protocol import Start
-from wpcn_experiments.evaluation.layers import Layers, has_workers, in_workers, is_sb3
+from wpcn_experiments.evaluation.layers import Layers, has_workers, in_workers, is_sb3, is_zoo
 from wpcn_gym import InputError, Scenario
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.physics.types import Array
@@ -22,8 +22,10 @@ MOST_IDLE_STEPS = 10_000
 
 def find_env(source: Any) -> "UserEnv | None":
     """`source` as an env, if it is one."""
+    if is_zoo(source, "AECEnv"):
+        raise InputError("a team's agents act at once: pass pettingzoo.utils.aec_to_parallel(env)")
     is_env = isinstance(source, gym.Env | VectorEnv) or is_sb3(source, "VecEnv")
-    return UserEnv(source) if is_env else None
+    return UserEnv(source) if is_env or is_zoo(source, "ParallelEnv") else None
 
 
 def altered_env(source: Any) -> "UserEnv | None":
@@ -43,14 +45,15 @@ class UserEnv:
 
     Attributes:
         altered: Whether a wrapper or a subclass may make it differ from its plain scenario.
-        spaces: The observation and action spaces of one copy.
-        masks: Its outermost `action_masks`, if it has one.
+        team: Whether it is PettingZoo's, and so takes and gives a dict with each agent's part.
+        spaces: The observation and action spaces of one copy, or a team's functions of an agent.
+        masks: Its outermost `action_masks`, if it has one; a team's gives each agent's.
     """
 
     def __init__(self, env: Any) -> None:
         self.env, self.layers = env, Layers(env)
         self.single, self._sb3 = isinstance(env, gym.Env), is_sb3(env, "VecEnv")
-        last = self.layers.all[-1]
+        self.team, last = is_zoo(env, "ParallelEnv"), self.layers.all[-1]
         self._host = last if has_workers(last) else None
         if not (cores := self._each("describe")):
             raise InputError(f"{type(last).__name__} is not a WPCN env")
@@ -66,6 +69,9 @@ class UserEnv:
         else:
             self.spaces = env.observation_space, env.action_space
         self._said: set[str] = set()
+        self._infos: dict[str, Any] = {}
+        if self.team and isinstance(env.action_space(env.possible_agents[0]), gym.spaces.Discrete):
+            self.masks = lambda: {k: v.get("action_mask") for k, v in self._infos.items()}
 
     @contextmanager
     def borrowed(self) -> Iterator[None]:
@@ -94,7 +100,9 @@ class UserEnv:
             self.env.unwrapped._seeds = list(seeds)
             first = self.env.reset(), {}
         else:
-            first = self.env.reset(seed=seeds[0] if self.single else list(seeds), options=options)
+            alone = self.single or self.team
+            first = self.env.reset(seed=seeds[0] if alone else list(seeds), options=options)
+            self._infos = first[1]
         if dropped := sorted(set(self._each("after_reset"))):
             names = [name if name == "seed" else f"options[{name!r}]" for name in dropped]
             self._warn(
@@ -125,7 +133,9 @@ class UserEnv:
 
     def step(self, action: Any) -> Any:
         """The next observation. A single env may be truncated, as nothing resets it."""
-        observation, _, *ends, _ = self.env.step(action)
+        observation, _, *ends, self._infos = self.env.step(action)
+        if self.team:
+            ends = [[*each.values()] for each in ends]
         if ends[0] if self.single else np.any(ends):
             raise InputError(
                 "the env ended an episode, but a steady state needs one run with no resets"
