@@ -4,31 +4,19 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wpcn_agents.learned.agent import GNNAgent
+from wpcn_agents.learned.dense import Dense, forward
+from wpcn_agents.learned.gnn_agent import GNNAgent
 from wpcn_agents.learned.training_env import with_urgency
-from wpcn_agents.team.network import AP_INPUTS, NODE_INPUTS, TeamNetwork
+from wpcn_agents.team.network import TeamNetwork
 from wpcn_agents.training.settings import URGENCY_RANGE
 from wpcn_agents.training.trainer import Weights, load_weights
 from wpcn_baselines.policies.protocol import USUAL_URGENCY, Settings
 from wpcn_baselines.policies.rules import RulePolicy, compile_rule
 from wpcn_gym import Scenario
-from wpcn_gym.interfaces.team import HOP_PARTS, QUEUE, Team
+from wpcn_gym.interfaces.team import QUEUE, Team
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import check_number
-
-
-class Dense(NamedTuple):
-    """One network with I inputs, W units in each hidden layer and O outputs."""
-
-    hidden: Array  # [layers, max(I, W), W]
-    biases: Array  # [layers, W]
-    out: Array  # [O, W]
-    direct: Array  # [O, I]
-    out_bias: Array  # [O]
-    inputs: Array  # [I] filled by the caller; the last is the urgency
-    units: Array  # [layers, W] scratch
-    outputs: Array  # [O]
 
 
 class Networks(NamedTuple):
@@ -45,29 +33,6 @@ class Networks(NamedTuple):
 
 
 @kernel
-def _forward(dense: Dense) -> None:
-    below = dense.inputs
-    for layer in range(len(dense.units)):
-        units = dense.units[layer]
-        for j in range(len(units)):
-            units[j] = dense.biases[layer, j]
-        for i in range(len(below)):
-            value, weights = below[i], dense.hidden[layer, i]
-            for j in range(len(units)):
-                units[j] += value * weights[j]
-        for j in range(len(units)):
-            units[j] = max(units[j], np.float32(0))
-        below = units
-    for k in range(len(dense.outputs)):
-        total = dense.out_bias[k]
-        for j in range(len(below)):
-            total += dense.out[k, j] * below[j]
-        for i in range(len(dense.inputs)):
-            total += dense.direct[k, i] * dense.inputs[i]
-        dense.outputs[k] = total
-
-
-@kernel
 def _rule(team: Networks, observation: Array, action: Array) -> None:
     """`TeamNetwork.forward`, without the value."""
     aps, nodes, hops = team.access_points, team.nodes, team.hops
@@ -79,10 +44,10 @@ def _rule(team: Networks, observation: Array, action: Array) -> None:
         for n in range(nodes):
             node.inputs[0] = observation[aps + ap * nodes + n]
             node.inputs[1], node.inputs[2] = reports[n], reports[nodes + n]
-            _forward(node)
+            forward(node)
             action[aps + ap * nodes + n] = node.outputs[0]
             access_point.inputs[1] += node.outputs[1] / nodes
-        _forward(access_point)
+        forward(access_point)
         action[ap] = access_point.outputs[0]
     scores[:] = -1.0
     for h in range(hops):
@@ -90,7 +55,7 @@ def _rule(team: Networks, observation: Array, action: Array) -> None:
         if seen[QUEUE] > 0:
             for part in range(len(seen)):
                 hop.inputs[part] = (seen[part] - team.centre[part]) * team.scale[part]
-            _forward(hop)
+            forward(hop)
             for k in range(len(scores) // hops):
                 scores[k * hops + h] = hop.outputs[k]
     for i in range(len(action)):
@@ -129,9 +94,9 @@ class TeamAgent(RulePolicy):
     def new_settings(self) -> Networks:
         network, urgency = self.network, with_urgency(np.zeros((1, 0)), self.urgency).item()
         return Networks(
-            _dense(network.node, NODE_INPUTS, urgency),
-            _dense(network.hop, len(HOP_PARTS) + 1, urgency),
-            _dense(network.access_point, AP_INPUTS, urgency),
+            network.node.dense(urgency),
+            network.hop.dense(urgency),
+            network.access_point.dense(urgency),
             network.centre.numpy(),
             network.scale.numpy(),
             *self.net.charger.path_gain.shape,
@@ -140,17 +105,3 @@ class TeamAgent(RulePolicy):
 
 
 TeamAgent.rule = compile_rule(TeamAgent, Team, _rule)
-
-
-def _dense(layers: Any, inputs: int, urgency: float) -> Dense:
-    """The last output, which is of the value, is left out."""
-    biases = np.array([layer.bias.detach().numpy() for layer in layers.hidden])
-    hidden = np.zeros((len(biases), max(inputs, biases.shape[1]), biases.shape[1]), np.float32)
-    for padded, layer in zip(hidden, layers.hidden, strict=True):
-        padded[: layer.in_features] = layer.weight.detach().numpy().T
-    out, direct, out_bias = (
-        part.detach().numpy()[:-1].copy()
-        for part in (layers.out.weight, layers.direct.weight, layers.out.bias)
-    )
-    scratch = np.full(inputs, urgency, np.float32), 0 * biases, 0 * out_bias
-    return Dense(hidden, biases, out, direct, out_bias, *scratch)

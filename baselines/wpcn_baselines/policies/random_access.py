@@ -108,6 +108,7 @@ class RandomAccess(RulePolicy):
 
     by_load: ClassVar[dict[str, tuple[float, float]]]
     haste: ClassVar[float]
+    interface = "team"
     knob = "patience"
     effort = Effort(trials=20, trial_slots=60_000)
     needs = "path gains and the spread of the fading; each agent sees only its own part"

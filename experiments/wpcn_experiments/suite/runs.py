@@ -52,7 +52,9 @@ def run_suite(
                 f"the suite trains its own {taken[0]} on {name}, whose rows would mix with the "
                 "shipped one's; add --no-train"
             )
+        apart = load_scenario(name).medium_access == "contention"
         ours = [each for each, kind in BASELINES.items() if kind.effort.settling]
+        ours = [each for each in ours if apart or BASELINES[each].interface != "team"]
         added = [Entrant(each, each) for each in dict.fromkeys(policies) if each not in ours]
         lineups[name] = [*baselines(ours), *_curves(ours, name), *added, *agents]
     labels = dict.fromkeys(each.label for lineup in lineups.values() for each in lineup)
