@@ -1,5 +1,6 @@
 """Named scenarios, and the one way in which a name, a file or a `Scenario` becomes a scenario."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable
@@ -34,6 +35,36 @@ def _unknown_site() -> Scenario:
         network_generator="random-geometric",
         max_links=64,
         base_load=0.68,
+    )
+
+
+def _small(*positions: tuple[float, float]) -> Scenario:
+    """Sources with room for 4 packets and for the joules of 6, in a world of whole packets.
+
+    A slot brings a packet with chance 1/4. A slot's charge pays for 3 packets, or 1 if it is
+    blocked. A slot on air spends the joules of 2, and carries 2 packets, or 1 if it is blocked.
+    """
+    sink = len(positions) + 1
+    to_sink = tuple((source, sink) for source in range(1, sink))
+    return Scenario(
+        nodes=(*positions, (0.0, 6.0)),
+        links=to_sink,
+        streams=to_sink,
+        antennas=1,
+        power_levels_w=(1e-3,),
+        bandwidth_hz=1e4,
+        noise_dbm_per_hz=-130,
+        link_gains_db=(10 * math.log10(3e-9),) * len(positions),
+        energy_gains_db=(10 * math.log10(3.75e-4),) * len(positions) + (-50,),
+        rician_k_db=math.inf,
+        blockage_db=10 * math.log10(3),
+        blockage_fraction=0.4,
+        blockage_slots=8,
+        arrivals="bursty",
+        burst_slots=4,
+        arrival_rate_bps=2500,
+        buffer_bits=4000,
+        battery_j=3e-4,
     )
 
 
@@ -108,6 +139,9 @@ PRESETS: dict[str, Callable[[], Scenario]] = {
         rician_k_db=5,
         arrival_rate_bps=1500,
     ),
+    # Small enough for `solve_exact`.
+    "link": partial(_small, (1.0, 1.0)),
+    "pair": partial(_small, (1.0, 1.0), (-1.0, 1.0)),
 }
 
 # The two benchmark suites: around the paper's setting, and the world as it is measured.

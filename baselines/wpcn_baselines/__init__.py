@@ -3,6 +3,10 @@
 from wpcn_baselines import moved
 from wpcn_baselines.bound import Bound, Prices, optimal_prices, solve_bound, solve_capacity
 from wpcn_baselines.control.scheduler_choice import ScheduleProblem, blossom
+from wpcn_baselines.exact.rules import DiscreteEECW, Greedy, Thresholds
+from wpcn_baselines.exact.solve import ExactSolution, solve_exact
+from wpcn_baselines.exact.tabular import TabularQ
+from wpcn_baselines.exact.tuning import tune_rule
 from wpcn_baselines.frontier import FrontierBound, solve_frontier
 from wpcn_baselines.policies.backpressure import Backpressure
 from wpcn_baselines.policies.baseline import Baseline
@@ -23,8 +27,11 @@ __all__ = [
     "Backpressure",
     "Baseline",
     "Bound",
+    "DiscreteEECW",
     "Effort",
+    "ExactSolution",
     "FrontierBound",
+    "Greedy",
     "HarvestThenTransmit",
     "Idle",
     "OnlinePlaceholder",
@@ -35,6 +42,8 @@ __all__ = [
     "Prices",
     "Random",
     "ScheduleProblem",
+    "TabularQ",
+    "Thresholds",
     "Tunable",
     "backlog_bound_bits",
     "blossom",
@@ -44,7 +53,9 @@ __all__ = [
     "power_bound_w",
     "solve_bound",
     "solve_capacity",
+    "solve_exact",
     "solve_frontier",
+    "tune_rule",
 ]
 
 
