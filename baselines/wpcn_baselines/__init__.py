@@ -16,6 +16,7 @@ from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
 from wpcn_baselines.policies.predictive import Predictive
 from wpcn_baselines.policies.priced import Priced
 from wpcn_baselines.policies.protocol import Effort, Policy, Tunable
+from wpcn_baselines.policies.random_access import QCSMA, Aloha
 from wpcn_baselines.policies.registry import BASELINES, make_baseline
 from wpcn_baselines.policies.trivial import Idle, Random
 from wpcn_baselines.theory.guarantees import backlog_bound_bits, drift_terms, power_bound_w
@@ -24,6 +25,8 @@ from wpcn_gym.runtime.aliases import released_module
 __all__ = [
     "BASELINES",
     "EECW",
+    "QCSMA",
+    "Aloha",
     "Backpressure",
     "Baseline",
     "Bound",

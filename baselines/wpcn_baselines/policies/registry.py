@@ -10,6 +10,7 @@ from wpcn_baselines.policies.placeholder import OnlinePlaceholder, Placeholder
 from wpcn_baselines.policies.predictive import Predictive
 from wpcn_baselines.policies.priced import Priced
 from wpcn_baselines.policies.protocol import Policy
+from wpcn_baselines.policies.random_access import QCSMA, Aloha
 from wpcn_baselines.policies.trivial import Idle, Random
 from wpcn_gym.runtime.errors import unknown
 
@@ -21,6 +22,8 @@ BASELINES: dict[str, type[Policy]] = {
     "predictive": Predictive,
     "backpressure": Backpressure,
     "harvest-then-transmit": HarvestThenTransmit,
+    "aloha": Aloha,
+    "q-csma": QCSMA,
     "random": Random,
     "idle": Idle,
 }
