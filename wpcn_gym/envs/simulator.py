@@ -26,7 +26,7 @@ from wpcn_gym.network.buffers import (
     starting_levels,
 )
 from wpcn_gym.network.sites import first_world, map_of, pick_site, site_scenario, site_world
-from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
+from wpcn_gym.objectives.loading import ObjectiveLike, load_objective, objective_on
 from wpcn_gym.objectives.meter import Meter
 from wpcn_gym.objectives.objective import Objective, PowerCost, own
 from wpcn_gym.physics.slot import restart
@@ -81,11 +81,7 @@ class Simulator:
         self.observations, self.actions = self.interface.observations, self.interface.actions
         _check_size(size, self.observations.fields.size + self.actions.fields.size, net)
         self.reward_function = reward if callable(reward) else None
-        objective = load_objective(objective)
-        if type(objective) is PowerCost and net.aim.kind:
-            raise InputError(
-                f"PowerCost cannot go with the scenario's objective {scenario.objective}"
-            )
+        objective = load_objective(objective) and objective_on(scenario, objective)
         weights = backlog_weight, drop_weight
         self._reward = (
             *_reward_arguments(self.interface, reward, *weights, objective),

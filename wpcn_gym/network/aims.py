@@ -39,7 +39,7 @@ def with_aim(net: Network, scenario: Scenario) -> Network:
         budget_j=budget_w * net.slot_s,
         usual_bits=usual_bits,
         window_slots=WINDOW_SLOTS,
-        bit_j=_least_joules(kind, weights[weights > 0], joules[weights > 0]),
+        bit_j=least_cost(kind, weights, joules),
         usual_j=float(joules[weights > 0] @ usual_bits[weights > 0]),
     )
     return net._replace(traffic=traffic, aim=aim)
@@ -82,11 +82,12 @@ def _lone_costs(net: Network, budget_w: float) -> tuple[Array, Array]:
     return found[0], np.minimum(found[1], 1e100)
 
 
-def _least_joules(kind: int, weights: Array, joules: Array) -> float:
+def least_cost(kind: int, weights: Array, joules: Array) -> float:
     """The least that one bit of the objective costs, if each stream's bits cost `joules`."""
+    weights, joules = weights[weights > 0], joules[weights > 0]
     if kind == THROUGHPUT:
         return float((joules / weights).min())
     if kind == MAX_MIN:
         return float(joules @ weights)
     shares = weights / weights.sum()
-    return float(np.exp(shares @ np.log(joules / shares)))
+    return float(np.prod((joules / shares) ** shares))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from wpcn_gym.models.loading import load_models
-from wpcn_gym.objectives.objective import Objective, own
+from wpcn_gym.objectives.objective import Objective, PowerCost, own
 from wpcn_gym.objectives.throughput import Throughput
 from wpcn_gym.physics.accounts import OBJECTIVES
 from wpcn_gym.runtime.errors import InputError, check_number, choose
@@ -66,6 +66,8 @@ def load_objective(source: ObjectiveLike) -> Objective | None:
 def objective_on(scenario: Scenario, source: ObjectiveLike = None) -> Objective | None:
     """A user's own objective, or else the scenario's. None is the cost, at the caller's weights."""
     found = load_objective(source)
+    if type(found) is PowerCost and scenario.objective != "cost":
+        raise InputError(f"PowerCost cannot go with the scenario's objective, {scenario.objective}")
     return found if found or scenario.objective == "cost" else Throughput(scenario)
 
 

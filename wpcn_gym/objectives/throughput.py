@@ -4,12 +4,15 @@ Each is concave and in bit/s, and doubles if all the rates do. So it equals the 
 times its own gradient, which is how a run's mean is split among its slots.
 """
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from wpcn_gym.network.aims import least_cost
 from wpcn_gym.objectives.objective import Objective, Slots
+from wpcn_gym.physics.accounts import OBJECTIVES
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.errors import InputError
 from wpcn_gym.scenario.keys import Scenario
@@ -34,6 +37,16 @@ class Throughput(Objective):
     @property
     def name(self) -> str:
         return self.kind
+
+    def changed(self, **attributes: Any) -> Self:
+        """A copy with another `kind`, `weights` or `budget_w`."""
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+    def least_cost(self, prices: Array) -> float:
+        """Of rates that are worth one bit/s, if the streams' have these prices [S]."""
+        return least_cost(OBJECTIVES.index(self.kind), self.weights, prices)
 
     def value_bps(self, rates_bps: Array) -> float:
         """The objective at the streams' mean rates [S]."""

@@ -19,7 +19,7 @@ from wpcn_gym.network.build import level_draws_w
 from wpcn_gym.physics.beam import aim_beam, beam_gain, channels_of
 from wpcn_gym.physics.harvester import harvested_w
 from wpcn_gym.physics.types import Array, Charger, Control, Network, Radio, Workspace
-from wpcn_gym.runtime.compiled import entry, kernel
+from wpcn_gym.runtime.compiled import entry, kernel, stored
 
 _NO_LINKS = np.zeros((0, 0))
 
@@ -30,6 +30,8 @@ class Duals(NamedTuple):
     bit: Array  # [N, S] per bit/s
     joule: Array  # [N] per watt
     time: Array  # [N] per share of a node's time
+    budget: Array = np.zeros(0)  # [1] per E-AP watt, under a throughput objective
+    admission: Array = np.zeros(0)  # [S] likewise, per bit/s that arrives
 
 
 class Column(NamedTuple):
@@ -51,7 +53,7 @@ class Pricing:
         self.net, self.samples = net, samples
         self.joint = samples.stratum.size > 0
         self._radio = net.radio._replace(interferes=False)
-        self._scratch = new_plan(net, EXACT, False), new_control(net), new_workspace(net)
+        self._scratch = new_plan(net, EXACT, False), new_control(net), stored(new_workspace(net))
 
     def best(self, duals: Duals, power_cost: float) -> tuple[Column, float]:
         """The best column, and what it gains at these prices."""

@@ -51,17 +51,16 @@ def least_power(
 def _generate(
     master: Master, pricing: Pricing, best: Duals, goal: Goal, scale: float | None
 ) -> Bracket:
-    def demand(duals: Duals) -> float:
-        sources = master.net.traffic.source, np.arange(len(master.rates_bps))
-        return float(duals.bit[sources] @ master.rates_bps)
+    demand = master.demand
 
     def probe(duals: Duals) -> float:
         """Add the best column at these prices; return their bound on the objective."""
-        column, gain = pricing.best(duals, master.power_cost)
+        column, gain = pricing.best(duals, master.power_price(duals))
         master.add(column)
-        supply = gain + duals.time.sum()
+        master.offer(duals)
+        supply = gain + master.endowment(duals)
         sides = [(demand(duals), supply)]
-        if master.extreme and not master.joint:
+        if master.extreme and master.one_mix and not master.joint:
             excess, supply = _without_spare_links(master, pricing, duals, column)
             sides.append((demand(duals) - excess, supply))
         if scale is None:
@@ -78,6 +77,8 @@ def _generate(
     for done in range(MAX_ROUNDS):
         achieved, duals = master.solve()
         flows_bps = master.flows_bps()
+        if master.may_be_free and achieved <= 0:
+            return Bracket(0.0, 0.0, Duals(*(0 * part for part in best)), flows_bps)
         gap = (achieved - proven) / max(abs(proven), abs(achieved), 1e-12)
         if gap <= goal.gap:
             break
@@ -112,5 +113,5 @@ def _without_spare_links(
     )
     spare = column.rate_bps > 1e6 * master.rates_bps.sum()
     beams = duals.joule @ column.harvest_w - master.power_cost * column.power_w
-    idle = (1 - column.energy_share) * duals.time.sum()
+    idle = master.endowment(duals) - column.energy_share * duals.time.sum()
     return float(excess[spare].sum()), float(beams + idle + gain[~spare].sum())

@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcn_baselines.bound.generation import Bracket
 from wpcn_baselines.bound.links import mean_rates_bps
-from wpcn_gym.network.prices import joules_per_bit
+from wpcn_gym.network.prices import joules_per_bit, usual_bits
 from wpcn_gym.physics.types import Array, Network
 
 RARE_FADE = 3.7  # standard deviations: one slot in 10,000
@@ -42,7 +42,7 @@ def definite_prices(net: Network, bracket: Bracket) -> Prices:
     hop = (duals.joule[radio.tx] * sending + duals.joule[radio.rx] * listening)[:, None]
     outflow_bps = np.zeros(duals.bit.shape)
     np.add.at(outflow_bps, radio.tx, bracket.flows_bps)
-    fixed = outflow_bps * net.slot_s > 1e-3 * net.traffic.mean_bits + 1e-12
+    fixed = outflow_bps * net.slot_s > 1e-3 * usual_bits(net) + 1e-12
     fixed[net.traffic.sink, np.arange(duals.bit.shape[1])] = True
 
     lowest, highest = np.where(fixed, duals.bit, 0.0), np.where(fixed, duals.bit, np.inf)

@@ -50,7 +50,8 @@ class Programme:
             apart.submit(self._run).result()
         if (status := self.highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             raise ArithmeticError(f"the bound's linear programme failed: {status.name}")
-        return self.highs.getObjectiveValue(), np.maximum(self.highs.getSolution().row_dual, 0.0)
+        self.duals = np.maximum(self.highs.getSolution().row_dual, 0.0)
+        return self.highs.getObjectiveValue(), self.duals
 
     def _run(self) -> None:
         self.highs.run()

@@ -11,7 +11,7 @@ import numpy as np
 
 from wpcn_baselines.bound.columns import listening_w, sending_w
 from wpcn_baselines.bound.samples import Samples
-from wpcn_gym.network.prices import BasePrices, cheapest_routes, route
+from wpcn_gym.network.prices import BasePrices, cheapest_routes, route, supply_w, unit_power_w
 from wpcn_gym.physics.types import Array, Network
 
 FAR = 1e3  # times a unit
@@ -49,12 +49,12 @@ def usual_units(net: Network, base: BasePrices, rates_bps: Array) -> Units:
 
 def estimate(net: Network, base: BasePrices, samples: Samples, rates_bps: Array) -> Estimate:
     """Each node is charged on a beam of its own, and pays for a bit at a link's best fade."""
-    radio, peak_w = net.radio, net.charger.power_w * len(net.charger.path_gain)
+    radio, peak_w = net.radio, unit_power_w(net) * len(net.charger.path_gain)
     sources = net.traffic.source, np.arange(len(rates_bps))
     usual = usual_units(net, base, rates_bps)
 
     # What cannot be had at all costs a finite 1e100, so that a route still shows where it is.
-    joule = peak_w / np.maximum(_most_harvest_w(net, samples), 1e-100 * peak_w)
+    joule = peak_w / np.maximum(_most_harvest_w(net, samples) + supply_w(net)[1], 1e-100 * peak_w)
     paid_w = joule[radio.tx, None] * sending_w(radio) + joule[radio.rx, None] * listening_w(radio)
     hop_j = (paid_w / np.maximum(samples.rate_bps.max(axis=1), 1e-100)).min(axis=1)
     hop_s = 1 / np.maximum((samples.chance @ samples.rate_bps).max(axis=1), 1e-100)

@@ -21,10 +21,10 @@ from wpcn_baselines.bound.samples import draw_samples, knowing
 from wpcn_baselines.bound.solve import SITES_NOTE, relaxed_duals, sample_count, true_rates_bps
 from wpcn_baselines.bound.units import FAR
 from wpcn_baselines.frontier.bits import Bits, Journey, is_memoryless
-from wpcn_gym import Scenario
+from wpcn_gym import InputError, Scenario
 from wpcn_gym.interfaces.registry import InterfaceLike
 from wpcn_gym.network.build import build_world
-from wpcn_gym.network.prices import base_prices
+from wpcn_gym.network.prices import base_prices, supply_w
 from wpcn_gym.network.sites import HELD_OUT_SITES, site_scenario
 from wpcn_gym.physics.types import Array
 from wpcn_gym.presets import scenario_of
@@ -75,6 +75,8 @@ def solve_frontier(
     """
     scenario, weight = scenario_of(source), check_number("backlog_weight", backlog_weight, 0, 1e12)
     pricing, remarks = pricing_for(scenario, interface)
+    if scenario.objective != "cost":
+        raise InputError(f"backlog_weight is for the cost objective, not for {scenario.objective}")
     if scenario.network_generator is not None:
         sites = [site_scenario(scenario, site) for site in HELD_OUT_SITES]
         each = [
@@ -106,6 +108,7 @@ def _solve(
     world = build_world(scenario)
     net, hinged = knowing(world.net, generous=True), is_hinged(scenario)
     bits = Bits(net, true_rates_bps(scenario), max(weight, 1e-300))
+    ambient_w = supply_w(net)[1]
     slots = int(np.clip(2**22 // len(scenario.links), 2048, 2**18))
 
     def dual_function(batch: int) -> Callable[[Duals], tuple[float, Column, list[Journey]]]:
@@ -117,14 +120,21 @@ def _solve(
             (beam, gain), journeys = beams.best_beams(duals, 1.0), bits.journeys(duals, path)
             paid = sum(duals.joule @ way.spent_w + duals.time @ way.busy for way in journeys)
             held = weight * sum(way.backlog_bits for way in journeys) / net.slot_s
-            return float(paid + held - gain - duals.time.sum()), beam, journeys
+            return (
+                float(paid + held - gain - duals.time.sum() - duals.joule @ ambient_w),
+                beam,
+                journeys,
+            )
 
         return at
 
     at = dual_function(0)
     joule = base_prices(net).joule
     joule = np.minimum(joule, np.maximum(FAR * np.median(joule), start.joule))
-    master = _Master(joule, len(scenario.streams), at(start)[0], weight / net.slot_s)
+    unit_w = at(start)[0]
+    if ambient_w.any():  # The cost may then be far under the worth of the joules.
+        unit_w = max(unit_w, 1e-4 * float(np.median(joule * ambient_w)))
+    master = _Master(joule, ambient_w, len(scenario.streams), unit_w, weight / net.slot_s)
     best = _best_prices(at, master, start, 1e-3 if net.radio.nodes <= 16 else 3e-3)
     # A rare beam is priced by the sample's best few fades, which fresh samples beat by far.
     shares = (1.0, 0.9, 0.75, 0.5, 0.0) if at(best)[1].energy_share * count < 8 else (1.0,)
@@ -160,11 +170,15 @@ def _best_prices(at: Callable[[Duals], Any], master: "_Master", best: Duals, gap
 class _Master:
     """Mixes beams, and each stream's journeys, so that every node's joules and time suffice."""
 
-    def __init__(self, base_joule: Array, streams: int, unit_w: float, bit_cost_w: float) -> None:
+    def __init__(
+        self, base_joule: Array, ambient_w: Array, streams: int, unit_w: float, bit_cost_w: float
+    ) -> None:
         self._nodes = nodes = len(base_joule)
         self._unit_w, self._bit_cost_w = max(unit_w, 1e-12), bit_cost_w
         self._node_unit_w = self._unit_w / base_joule
-        self._programme = Programme(np.repeat([0.0, -1.0, -1.0, 1.0], [nodes, nodes, 1, streams]))
+        lower = np.repeat([0.0, -1.0, -1.0, 1.0], [nodes, nodes, 1, streams])
+        lower[:nodes] -= ambient_w / self._node_unit_w
+        self._programme = Programme(lower)
         # Joules and time can be bought, so that the first few columns already make a solution.
         rows = np.arange(2 * nodes)
         self._programme.add(np.full(2 * nodes, DEAREST), [(rows, rows, 1.0)])

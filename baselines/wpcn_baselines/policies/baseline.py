@@ -1,10 +1,12 @@
 """What every analytic policy shares: `predict`, and compiled rollouts of the same code."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from wpcn_baselines.bound.throughput import Optimum, optimum_of
+from wpcn_baselines.control.flow import FlowControl, new_flow_control
 from wpcn_baselines.control.forecast import fitted_law, new_forecast
 from wpcn_baselines.control.host import new_loop, run_loop
 from wpcn_baselines.control.loop import Loop
@@ -15,8 +17,8 @@ from wpcn_baselines.policies.per_site import PerSite
 from wpcn_baselines.policies.protocol import Start
 from wpcn_baselines.policies.released import ReleasedNames
 from wpcn_gym import Scenario
-from wpcn_gym.network.build import build_network
-from wpcn_gym.network.prices import base_prices
+from wpcn_gym.network.build import build_network, level_rates_bps
+from wpcn_gym.network.prices import base_prices, unit_power_w
 from wpcn_gym.network.sites import first_world, site_map, site_world
 from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.runtime.compiled import Bundle
@@ -34,6 +36,7 @@ class Baseline(PerSite, ReleasedNames):
     """
 
     compiled = True
+    objectives: ClassVar[tuple[str, ...]] = ("cost",)  # The others need `new_flow_control`.
     interface = "plain"
     play: Callable[[Any, int], int]
     drive: Callable[[Any, int], int]
@@ -44,8 +47,8 @@ class Baseline(PerSite, ReleasedNames):
         super().__init__(source)
         self.net = build_network(self.scenario)
         self.base_prices = base_prices(self.net)
-        # What each node [N] stores in one slot of a beam of its own.
-        self.own_beam_j = self.net.charger.power_w * self.net.slot_s / self.base_prices.joule
+        # What each node [N] stores in one slot of a beam of its own, with its ambient power.
+        self.own_beam_j = unit_power_w(self.net) * self.net.slot_s / self.base_prices.joule
         padded = first_world(self.scenario).net
         prices = base_prices(padded) if padded.link_room else self.base_prices
         self.observations, self.actions = Observations(padded, prices), Actions(padded)
@@ -59,6 +62,21 @@ class Baseline(PerSite, ReleasedNames):
     def new_memory(self) -> Any:
         """A named tuple of this controller's settings, with fresh memory."""
         raise NotImplementedError
+
+    @property
+    def burst_bits(self) -> float:
+        """What the best link from a source carries in a whole slot, at its mean gain."""
+        radio = self.net.radio
+        rates_bps = level_rates_bps(radio, self.net.data_fading.mean_gain)[:, -1]
+        return self.net.slot_s * float(rates_bps[np.isin(radio.tx, self.net.traffic.source)].max())
+
+    def new_flow_control(self, best: Optimum | None = None) -> FlowControl:
+        """Virtual queues for a throughput objective, which start at the bound's prices."""
+        if self.scenario.objective == "cost":
+            return FlowControl()
+        best = best or optimum_of(self.scenario)
+        prices = best.bit_j, best.stream_price, best.rates_bps, best.budget_price
+        return new_flow_control(self.net, *prices, self.burst_bits)
 
     def begin(self, seed: int) -> None:
         self._loops, self._sites = [], {}

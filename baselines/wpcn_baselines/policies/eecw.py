@@ -9,6 +9,7 @@ import numpy as np
 from wpcn_baselines.bound.samples import draw_samples
 from wpcn_baselines.bound.solve import sample_count
 from wpcn_baselines.control.charging import choose_beams
+from wpcn_baselines.control.flow import FlowControl, follow_flows, source_price
 from wpcn_baselines.control.link_search import schedule_links
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import READY, Plan, planned_gain, total_utility
@@ -16,10 +17,12 @@ from wpcn_baselines.control.rollouts import Rollout
 from wpcn_baselines.control.scheduler_choice import Scheduler
 from wpcn_baselines.policies.baseline import Baseline
 from wpcn_baselines.policies.protocol import Effort, Settings, Start
-from wpcn_baselines.theory.attraction import attraction_point
+from wpcn_baselines.theory.attraction import attraction_point, floored_optimum, source_backlog_bits
 from wpcn_gym import Scenario
 from wpcn_gym.network.build import build_world
 from wpcn_gym.network.lyapunov import Constants, imbalance_bits, lyapunov_constants, v_floor
+from wpcn_gym.network.prices import base_prices, unit_power_w
+from wpcn_gym.physics.accounts import OBJECTIVES
 from wpcn_gym.physics.rates import drawn_w, link_rate_bps
 from wpcn_gym.physics.types import SLOT, Array, Control, Network, State
 from wpcn_gym.runtime.compiled import entry, kernel
@@ -47,10 +50,15 @@ class Memory(NamedTuple):
     constants: Constants
     virtual: bool
     counters: Counters
+    flow: FlowControl = FlowControl()
+    source_bits: Array = np.zeros(0)  # [S] under flow control, what stands for a source's queue
 
 
 class EECW(Baseline):
     """The energy-efficient controller of Movahednasab et al. (arXiv:1905.05958).
+
+    Under a throughput objective it has flow control: a source's bits weigh V times their worth, and
+    an E-AP's joule V times the budget's virtual queue.
 
     Args:
         v: The trade-off V: power comes within O(1/V) of the optimum, and backlog grows as O(V).
@@ -63,6 +71,7 @@ class EECW(Baseline):
 
     knob = "v"
     effort = Effort(measuring=2.5, settling=4)  # its long queues move slowly
+    objectives = OBJECTIVES
     needs = "the largest channel gains"
     limited = False
 
@@ -77,23 +86,26 @@ class EECW(Baseline):
         scheduler: str | Scheduler = "auto",
     ) -> None:
         super().__init__(source, scheduler)
-        self.v = 10 * v_floor(self.net) if v is None else check_number("v", v, 1e-30, 1e30)
+        self.v = 10 * _least_v(self.net) if v is None else check_number("v", v, 1e-30, 1e30)
         self.constants = lyapunov_constants(self.net, check_number("alpha", alpha, 1.001))
         finite = self.scenario.buffer_bits is not None or self.scenario.battery_j is not None
         self.virtual = finite if virtual is None else bool(virtual)
         self.warm_start = warm_start
+        if self.net.aim.kind:
+            self.needs = "the largest channel gains, and the bound's prices for its scale and start"
         self.usable = np.ones_like(self.usable)
 
     @classmethod
     def curve(cls, scenario: Scenario, urgencies: Sequence[float]) -> list[Settings]:
         """From a V near the optimum, to just above the one at which the E-AP never rests."""
         net, supplies = build_world(scenario)
-        floor, constants = v_floor(net), lyapunov_constants(net)
+        floor, constants = _least_v(net), lyapunov_constants(net)
         # Under deep fading a slot's best beam gains far more than the mean channel's.
         drawn = draw_samples(net, min(sample_count(scenario), 256), 0, False, supplies)
         gain = drawn.harvest_gain
         channel = drawn.channel.reshape(-1, *gain.shape, net.antennas) * np.sqrt(gain)[..., None]
         top = np.quantile(np.linalg.norm(channel, 2, axis=(2, 3)).max(axis=1) ** 2, 0.99)
+        top *= net.charger.power_w > 0
         resting = 1.15 * constants.bits_per_j * constants.most_bits * top
         lift = max(resting / (V_MULTIPLES[0] * floor), 1.0)
         vs = floor * np.array(V_MULTIPLES) * lift ** np.linspace(1, 0, len(V_MULTIPLES))
@@ -125,7 +137,12 @@ class EECW(Baseline):
     def new_memory(self) -> Memory:
         queues, batteries = self.base_prices.bit.shape, self.base_prices.joule.shape
         counters = Counters(*map(np.zeros, (queues, batteries, queues, batteries)))
-        return Memory(self.v, self.constants, self.virtual, counters)
+        memory = Memory(self.v, self.constants, self.virtual, counters)
+        if not self.net.aim.kind:
+            return memory
+        best = floored_optimum(self.scenario, self.v, self.constants)
+        flow, source_bits = self.new_flow_control(best), source_backlog_bits(best, self.v)
+        return memory._replace(flow=flow, source_bits=source_bits)
 
     @staticmethod
     @entry
@@ -133,10 +150,19 @@ class EECW(Baseline):
         return play(_decide, handle.contents, slots)
 
 
+def _least_v(net: Network) -> float:
+    """`v_floor`. Under flow control, also enough that a slot's harvest hardly moves a price."""
+    if not net.aim.kind:
+        return v_floor(net)
+    steep = lyapunov_constants(net).bits_per_j / base_prices(net).joule[net.traffic.source].min()
+    return max(v_floor(net), 5 * unit_power_w(net) * net.slot_s * steep**2)
+
+
 @kernel
 def _decide(loop: Loop) -> bool:
     net, state, memory, plan, control = loop.net, loop.state, loop.memory, loop.plan, loop.control
     queues, batteries, constants = state.queues_bits, state.batteries_j, memory.constants
+    v = memory.v * follow_flows(loop, memory.flow) if memory.flow.aim.kind else memory.v
     if memory.virtual:
         if plan.status[0] == READY:
             _count_what_came(net.traffic.source, state, control.charge_limit_j, memory.counters)
@@ -145,13 +171,20 @@ def _decide(loop: Loop) -> bool:
     # 1. The imbalance Z sets the link weights W (as differences of Z + U) and the charge limits.
     for n in range(len(batteries)):
         # Lemma 2 keeps Z at μmax or more, but a user's starting state may not.
-        imbalance = max(imbalance_bits(constants, queues[n], batteries[n]), constants.most_bits)
+        imbalance = imbalance_bits(constants, queues[n], batteries[n])
+        for s in range(len(memory.source_bits)):
+            if n == net.traffic.source[s]:
+                imbalance += memory.source_bits[s] - queues[n, s]
+        imbalance = max(imbalance, constants.most_bits)
         plan.joule_price[n] = constants.bits_per_j * imbalance
         for s in range(queues.shape[1]):
             plan.bit_price[n, s] = imbalance + queues[n, s]
         blur = ROUNDING * (imbalance + constants.bits_per_j * batteries[n])
         room = imbalance - constants.most_bits - blur
         control.charge_limit_j[n] = max(room, 0.0) / constants.bits_per_j
+    for s in range(len(memory.source_bits)):
+        worth = memory.v * source_price(loop, memory.flow, s, 0.0)
+        plan.bit_price[net.traffic.source[s], s] = plan.bit_price[net.traffic.sink[s], s] + worth
 
     # 2 and 3. Routing, then the schedule and its F_d.
     if not schedule_links(net, state, plan, control, loop.work):
@@ -161,7 +194,7 @@ def _decide(loop: Loop) -> bool:
     )
 
     # 4. The beam, the E-AP's power and their F_e.
-    energy_gain = choose_beams(net, state, plan, plan.joule_price, memory.v, control, loop.work)
+    energy_gain = choose_beams(net, state, plan, plan.joule_price, v, control, loop.work)
 
     # 5. The whole slot goes to the better of the two.
     control.energy_share[0] = energy_gain >= data_gain

@@ -34,6 +34,11 @@ class PerSite(Policy):
         if "__init__" in vars(cls):
             cls.__init__ = _remembering(cls.__init__)  # type: ignore[method-assign]
 
+    def remade(self, scenario: Scenario) -> Self:
+        """This policy, at its settings, for another scenario."""
+        arguments, keys = self._settings
+        return type(self)(scenario, *arguments, **keys)
+
     def on_map(self, told: Scenario) -> Self:
         """This policy, at its settings, for one site of which it knows the map `told`."""
         arguments, keys = self._settings

@@ -21,7 +21,7 @@ from wpcn_baselines.policies.protocol import Effort, Settings, Tunable
 from wpcn_gym import Scenario
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.lyapunov import lyapunov_constants
-from wpcn_gym.network.prices import base_prices
+from wpcn_gym.network.prices import base_prices, unit_power_w
 from wpcn_gym.physics.types import SLOT, Array, State
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import check_number
@@ -52,7 +52,7 @@ class _PlaceholderBase(Baseline):
         net, joule = self.net, self.base_prices.joule
         self.bits_per_j = lyapunov_constants(net).bits_per_j
         # By default, 30 slots of its own beam take a typical node's imbalance down to zero.
-        default = 30 * net.charger.power_w * net.slot_s * (self.bits_per_j / np.median(joule)) ** 2
+        default = 30 * unit_power_w(net) * net.slot_s * (self.bits_per_j / np.median(joule)) ** 2
         self.v = check_number("v", float(default) if v is None else v, 1e-30, 1e30)
         self.base_imbalance = self.v * joule / self.bits_per_j
         self.reserve_j = np.minimum(

@@ -8,7 +8,9 @@ import numpy as np
 
 from wpcn_baselines.bound import optimal_prices
 from wpcn_baselines.bound.prices import joules_at_fade
+from wpcn_baselines.bound.throughput import optimum_of
 from wpcn_baselines.control.charging import act_on_prices
+from wpcn_baselines.control.flow import FlowControl, follow_flows, source_price
 from wpcn_baselines.control.loop import Loop, play
 from wpcn_baselines.control.plan import PRICE_FLOOR, route_downhill
 from wpcn_baselines.control.scheduler_choice import Scheduler
@@ -17,6 +19,7 @@ from wpcn_baselines.policies.protocol import Effort, Settings, Tunable
 from wpcn_gym import Scenario
 from wpcn_gym.network.prices import cheapest_routes
 from wpcn_gym.network.sites import ONE_NETWORK
+from wpcn_gym.physics.accounts import OBJECTIVES
 from wpcn_gym.physics.harvester import TABLE
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, kernel
@@ -24,6 +27,7 @@ from wpcn_gym.runtime.errors import check_number
 from wpcn_gym.scenario.caching import scenario_cache
 
 GOOD_FADE = 2.75  # standard deviations: one slot in 300
+QUEUE_BURSTS = 30.0  # the usual `queue_bits` under a throughput objective, in whole slots on air
 
 
 class PriceRule(NamedTuple):
@@ -38,6 +42,7 @@ class PriceRule(NamedTuple):
     hop_price: Array  # [L, S] scratch
     next_link: Array  # [N, S] the cheapest routes of the last slot
     listen_j_per_bit: Array = np.zeros(0)  # [L] what the receiver spends on it; or empty
+    flow: FlowControl = FlowControl()
 
 
 class Priced(Baseline):
@@ -45,7 +50,8 @@ class Priced(Baseline):
 
     At the optimum a bit's price is that of its cheapest route at good fades. Finding it anew from
     the corrected joule prices keeps the two consistent, and bits move only downhill, so they can
-    neither loop nor stall.
+    neither loop nor stall. Under a throughput objective a source lets bits in while they are worth
+    more than that price.
 
     Args:
         queue_bits: The backlog that raises a queue's price by that of a typical hop. More of it
@@ -68,6 +74,7 @@ class Priced(Baseline):
         "battery_slots": Tunable(3.0),
     }
     effort = Effort(trials=14, trial_slots=80_000)
+    objectives = OBJECTIVES
     needs = "channel and arrival statistics"
     focus = True  # for any curved harvester, rather than only for a table
 
@@ -84,7 +91,12 @@ class Priced(Baseline):
     ) -> None:
         super().__init__(source, scheduler)
         net, prices = self.net, self.base_prices
-        queue_bits = 100 * prices.slot_bits if queue_bits is None else queue_bits
+        if queue_bits is None:
+            queue_bits = 100 * prices.slot_bits
+            if net.aim.kind:
+                queue_bits = min(
+                    max(queue_bits, QUEUE_BURSTS * self.burst_bits), net.storage.buffer_bits / 2
+                )
         self.queue_bits = check_number("queue_bits", queue_bits, 1e-9)
         self.margin = check_number("margin", margin, 1e-9)
         slots = usual_battery_slots(self.scenario) if battery_slots is None else battery_slots
@@ -101,6 +113,10 @@ class Priced(Baseline):
         self.link_j_per_bit, self.listen_j_per_bit = joules_at_fade(net, GOOD_FADE)
         self.link_price = self._link_prices(floored)
         self.hop_price = float(np.average(self.link_price, weights=self.flows_bps.sum(1) + 1e-30))
+        if net.aim.kind:  # A hop's price then holds the time that it takes, too.
+            best = optimum_of(self.scenario)
+            worth_w = best.bit_j * float(best.stream_price @ best.rates_bps)
+            self.hop_price = max(self.hop_price, worth_w / (self.flows_bps.sum() + 1e-300))
         streams = np.arange(len(net.traffic.source))
         self.bit_price = self.route_prices(floored, np.zeros(prices.bit.shape))
         self.delivery_price = float(self.bit_price[net.traffic.source, streams].mean())
@@ -112,6 +128,8 @@ class Priced(Baseline):
     @classmethod
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:
         usual = Priced(scenario)
+        if scenario.objective != "cost":
+            return {key: Tunable().fit(getattr(usual, key)) for key in cls.tunable}
         storage = {"reserve": usual.reserve} if scenario.battery_j is not None else {}
         if scenario.battery_leak_per_s or scenario.network_generator:
             # At a new site the reserves must first be filled, and that counts.
@@ -150,6 +168,7 @@ class Priced(Baseline):
             hop_price=np.zeros(self.usable.shape),
             next_link=prices.next_link.copy(),
             listen_j_per_bit=self.listen_j_per_bit,
+            flow=self.new_flow_control(),
         )
 
     @staticmethod
@@ -172,7 +191,7 @@ def _nominal_joule_price(scenario: Scenario) -> Array:
     definition: it is focused only for a table.
     """
     price = optimal_prices(scenario).joule
-    if scenario.harvester == "linear":
+    if scenario.harvester == "linear" or scenario.ap_power_w == 0:
         return price
     slots, own = min(usual_battery_slots(scenario), 300), scenario.replace(**ONE_NETWORK)
     policy = Priced(own, margin=0.1, battery_slots=slots, reserve=5, joule_price=price)
@@ -186,7 +205,15 @@ def _nominal_joule_price(scenario: Scenario) -> Array:
 
 @kernel
 def _decide(loop: Loop) -> bool:
-    state, rule, plan = loop.state, loop.memory, loop.plan
+    v = set_prices(loop, loop.memory)
+    return act_on_prices(loop.net, loop.state, loop.plan, v, loop.control, loop.work)
+
+
+@kernel
+def set_prices(loop: Loop, rule: PriceRule) -> float:
+    """Set the plan's prices and the charge limits. The result is the price of an E-AP's joule."""
+    state, plan = loop.state, loop.plan
+    v = follow_flows(loop, rule.flow) if rule.flow.aim.kind else 1.0
     for n in range(len(state.batteries_j)):
         price = max(rule.joule[n] - rule.joule_slope[n] * state.batteries_j[n], 0.0)
         plan.joule_price[n] = max(price, rule.joule_floor[n])
@@ -201,5 +228,8 @@ def _decide(loop: Loop) -> bool:
     route_downhill(loop.net, rule.hop_price, rule.next_link, plan)
     for n in range(radio.nodes):
         for s in range(streams):
-            plan.bit_price[n, s] += rule.bit_slope[n, s] * state.queues_bits[n, s]
-    return act_on_prices(loop.net, state, plan, 1.0, loop.control, loop.work)
+            if rule.flow.aim.kind and n == loop.net.traffic.source[s]:
+                plan.bit_price[n, s] = source_price(loop, rule.flow, s, plan.bit_price[n, s])
+            else:
+                plan.bit_price[n, s] += rule.bit_slope[n, s] * state.queues_bits[n, s]
+    return v

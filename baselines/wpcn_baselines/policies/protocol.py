@@ -5,9 +5,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from wpcn_gym import Objective, Scenario
+from wpcn_gym import InputError, Objective, Scenario
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.interfaces.registry import InterfaceLike
+from wpcn_gym.physics.accounts import OBJECTIVES
 from wpcn_gym.physics.types import Array
 from wpcn_gym.presets import scenario_of
 
@@ -77,6 +78,7 @@ class Policy:
         knob: The setting that trades power for backlog. With one, the policy gets a curve.
         tunable: The settings that `--tune` may move.
         effort: How long it takes to measure and to tune.
+        objectives: The values of the scenario key `objective` under which it has a meaning.
         needs: What it must know, beyond this slot's observation, in words.
         learned: Whether it was trained, rather than derived.
         interface: The env's interface that it acts through. By default that of the env which it is
@@ -90,6 +92,7 @@ class Policy:
     knob: ClassVar[str | None] = None
     tunable: ClassVar[Mapping[str, Tunable]] = {}
     effort: ClassVar[Effort] = Effort()
+    objectives: ClassVar[tuple[str, ...]] = OBJECTIVES
     needs: str = ""
     learned: bool = False
     interface: InterfaceLike | None = None
@@ -100,6 +103,16 @@ class Policy:
 
     def __init__(self, source: Any) -> None:
         self.scenario = scenario_of(source)
+        self.check_objective(self.scenario)
+
+    @classmethod
+    def check_objective(cls, scenario: Scenario, name: str | None = None) -> None:
+        """Refuse a scenario whose objective is not among its `objectives`."""
+        if scenario.objective not in cls.objectives:
+            raise InputError(
+                f"{name or cls.__name__} has no meaning under the objective {scenario.objective}: "
+                f"it is made for {', '.join(cls.objectives)}"
+            )
 
     @classmethod
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:

@@ -26,6 +26,7 @@ from wpcn_baselines.prediction.memory import (
     SMOOTHING,
     Memory,
 )
+from wpcn_gym.network.prices import NOMINAL_POWER_W
 from wpcn_gym.physics.beam import channels_of
 from wpcn_gym.physics.eigen import power
 from wpcn_gym.physics.harvester import harvested_w
@@ -50,9 +51,10 @@ def watch(net: Network, state: State, memory: Memory, plan: Plan, control: Contr
     running[SLOTS] += 1
     if not facts.told:
         _learn_the_site(net, state, memory, review)
+    unit_w = net.charger.power_w if net.charger.power_w > 0 else NOMINAL_POWER_W
     for n in range(len(facts.nominal)):
         base = facts.base_joule[n] / memory.energy_gain[n]
-        scale_j = settings[BATTERY] * net.charger.power_w * net.slot_s / base
+        scale_j = settings[BATTERY] * unit_w * net.slot_s / base
         scale_j = min(scale_j, net.storage.battery_j / (settings[RESERVE] + 1))
         memory.fullness[n] = state.batteries_j[n] / scale_j
         share = max(facts.nominal[n] + settings[RESERVE] - memory.fullness[n], 0.0)
@@ -60,7 +62,7 @@ def watch(net: Network, state: State, memory: Memory, plan: Plan, control: Contr
             base * max(share, PRICE_FLOOR),
             share * scale_j,
         )
-    radio, rent = net.radio, settings[RENT] * net.charger.power_w
+    radio, rent = net.radio, settings[RENT] * unit_w
     for link in range(len(links.level)):
         sending = plan.joule_price[radio.tx[link]] * facts.draw_w[link]
         listening = plan.joule_price[radio.rx[link]] * radio.receive_circuit_w

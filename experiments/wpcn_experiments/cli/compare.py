@@ -49,7 +49,7 @@ def compare(
     folder = options.results_path(out, "compare", resume)
     with options.resumable(folder):
         result = run.compare(
-            options.scenario_from(scenario, overrides, models),
+            options.scenario_from(scenario, overrides, models, objective),
             folder,
             name=" ".join([scenario, *(overrides or [])]),
             policies=policy or (),
@@ -91,7 +91,10 @@ def report(
 def _show(result: dict[str, Any], folder: Path, as_json: bool) -> None:
     from wpcn_experiments.reports.terminal import terminal_report
 
-    rows, aim = result["rows"], "objective" if result.get("objective") else "scenario"
+    rows, aim = (
+        result["rows"],
+        "objective" if result.get("objective") or "objective" in result["bound"] else "scenario",
+    )
     if as_json:
         options.print_json(result)
     else:

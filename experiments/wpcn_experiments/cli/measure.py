@@ -51,7 +51,7 @@ def evaluate(
 
     options.load_models(models)
     own = describe(policy).settings.scenario if kind_of(policy) == "agent" else "paper"
-    built = options.scenario_from(scenario or own, overrides)
+    built = options.scenario_from(scenario or own, overrides, None, objective)
     chosen = parse_overrides(settings or []) | ({} if v is None else {"v": v})
     row = measure(
         built.model_dump(),
@@ -74,6 +74,8 @@ def evaluate(
         options.print_json(row)
         return
     figures = [key for key in row if f"{key}_ci" in row and row[key] is not None]
+    if "throughput_bps" in figures:
+        figures = ["throughput_bps", *figures[: figures.index("cost")]]
     options.print_table(
         [
             {

@@ -1,9 +1,9 @@
 """The result file of a comparison: writing it, and reading it back checked."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, PositiveFloat, ValidationError
+from pydantic import BaseModel, Field, PositiveFloat, ValidationError
 
 from wpcn_experiments.comparison.bounds import standing
 from wpcn_experiments.evaluation.measure import Evaluation
@@ -30,6 +30,10 @@ class _Bound(BaseModel):
     notes: list[str]
     frontier: list[_Line] = []
     drop_price: float = 0.0
+    objective: str = "cost"
+    max_throughput_bps: float | None = None
+    power_lines: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = []
+    rate_lines: list[Annotated[list[float], Field(min_length=3, max_length=3)]] = []
 
 
 class _Row(BaseModel):
@@ -58,6 +62,7 @@ class _File(BaseModel):
     rows: list[_Row]
     failures: list[_Failure]
     objective: str | None = None  # its name, which is only ever shown
+    left_out: list[str] = []  # the baselines that have no meaning under it
 
 
 class _Figures(BaseModel):

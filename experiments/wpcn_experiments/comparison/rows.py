@@ -14,7 +14,7 @@ from wpcn_experiments.jobs.job import Job
 from wpcn_experiments.reports.display import describe_settings
 from wpcn_gym import Scenario
 from wpcn_gym.models import models_digest
-from wpcn_gym.objectives.loading import BUILT_IN, load_objective, objective_digest
+from wpcn_gym.objectives.loading import BUILT_IN, objective_digest, objective_on
 from wpcn_gym.runtime.files import write_atomic
 
 PRECISION = 0.0015  # of a row's power, unless asked otherwise
@@ -59,15 +59,17 @@ def measure(
         env: A factory of the env to measure in, as `module:function`.
         lengths: "precise" measures until the power is known to `PRECISION`, within the policy's
             declared effort.
-        objective: Its name; with None the row has no cost. A user's own is named in the row.
+        objective: A user's own by name, or else the scenario's. With None, no power is settled.
     """
-    built, options = Scenario(**scenario), options | {"objective": objective}
+    built = Scenario(**scenario)
+    objective = built.objective if objective == BUILT_IN else objective
+    options = options | {"objective": objective}
     with setting_for(built, env) as source:
         made = as_policy(make_policy(policy, built, **settings), source)
         usual = _usual_options(made, source) if lengths else {}
         found = evaluate(made, source, **usual | options)
     row = {"policy": policy, "settings": settings, "learned": made.learned, "needs": made.needs}
-    if aim := load_objective(objective):
+    if aim := objective_on(built, objective):
         row |= {"objective": aim.name, "cost_unit": aim.unit}
     row |= ({"env": env} if env else {}) | found.to_dict()
     return row | {k: v for k, v in made.figures().items() if k not in (*row, "objective")}

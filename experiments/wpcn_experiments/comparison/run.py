@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from wpcn_agents.training.settings import make_settings, with_objective
+from wpcn_baselines import BASELINES
 from wpcn_experiments.comparison.bounds import bound_job
 from wpcn_experiments.comparison.lineup import default_policies, entries_for, stored_tuning
 from wpcn_experiments.comparison.named_policies import declared
@@ -19,7 +20,7 @@ from wpcn_experiments.jobs.runner import STORE, JobResult, claim_store, run_jobs
 from wpcn_experiments.reports import write_reports
 from wpcn_experiments.reports.tables import one_line
 from wpcn_gym import InputError, Scenario
-from wpcn_gym.objectives.loading import ObjectiveLike, objective_name
+from wpcn_gym.objectives.loading import ObjectiveLike, objective_keys, objective_name
 from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.errors import check_number
 from wpcn_gym.runtime.files import PathLike
@@ -61,11 +62,13 @@ def compare(
         resume: Whether to keep the jobs that an earlier call finished in `out`.
         env: A factory, as `module:function`, of the env in which to measure those in `policies`.
         precision, deadline_s, deterministic: As for `evaluate`.
-        objective: A user's own, from a file of its own, to train on, tune for and rank by.
+        objective: A built-in one, or a user's own from a file of its own, to train on, tune for and
+            rank by. By default the scenario's.
     """
     name = name or (str(scenario) if isinstance(scenario, str | Path) else "scenario")
-    scenario = scenario_of(scenario)
-    names = list(dict.fromkeys([*(default_policies(scenario) if defaults else []), *policies]))
+    scenario = scenario_of(scenario).replace(**objective_keys(objective))
+    usual, left_out = _with_a_meaning(default_policies(scenario) if defaults else [], scenario)
+    names = list(dict.fromkeys([*usual, *policies]))
     vs = [check_number("v", v, 1e-30, 1e30) for v in vs]
     given = {"slots": slots, "precision": precision, "deadline_s": deadline_s}
     options = {key: check_option(key, value) for key, value in given.items() if value is not None}
@@ -104,7 +107,7 @@ def compare(
         for each in entries
     ]
     bound, *measured = run_jobs(
-        [bound_job(scenario), *jobs],
+        [bound_job(scenario, curves=True), *jobs],
         description="Comparing",
         on_result=_announce if progress else None,
         **running,
@@ -113,16 +116,29 @@ def compare(
     comparison = aim | gather(
         name, scenario, seed, bound, list(zip(added, measured, strict=True)), prepared
     )
+    comparison |= {"left_out": left_out} if left_out else {}
     write_comparison(folder / FILE, comparison)
     write_reports(comparison, folder)
     return comparison
+
+
+def _with_a_meaning(names: list[str], scenario: Scenario) -> tuple[list[str], list[str]]:
+    """Those that suit the objective, and the baselines that do not. Shipped agents save power."""
+    if scenario.objective == "cost":
+        return names, []
+    baselines = [name for name in names if name in BASELINES]
+    suited = [name for name in baselines if scenario.objective in BASELINES[name].objectives]
+    return suited, [name for name in baselines if name not in suited]
 
 
 def _announce(result: JobResult) -> None:
     """Show a row as soon as it is known."""
     if (row := result.value) and "verdict" in row:
         figures = f"{row['power_w']:.4g} W, {row['backlog_bits']:,.0f} bits"
-        figures = f"cost {row['cost']:.4g}, {figures}" if row.get("objective") else figures
+        if "throughput_bps" in row:
+            figures = f"{row['throughput_bps']:,.0f} bit/s, {figures}"
+        elif row.get("objective"):
+            figures = f"cost {row['cost']:.4g}, {figures}"
         state = "steady" if row["steady"] else "not steady"
         print(f"  {one_line(result.job.label)}: {figures}, {state}", file=sys.stderr, flush=True)
 
@@ -148,6 +164,8 @@ def _check_request(
         raise InputError("there is nothing to compare: name a policy, or keep the defaults")
     if steps is not None and not train:
         raise InputError("steps has no effect unless an agent is to be trained (--train)")
+    for name in names if scenario.objective != "cost" else ():
+        declared(name).check_objective(scenario, name)
     for algorithm in train:
         with_objective(make_settings(algorithm, scenario, steps=steps), objective)
     check_option("seed", seed)

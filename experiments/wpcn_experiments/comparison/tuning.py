@@ -17,7 +17,7 @@ from wpcn_experiments.evaluation.measure import evaluate
 from wpcn_experiments.evaluation.scoring import TUNING_SEED, backlog_weight, score
 from wpcn_experiments.jobs.job import Job
 from wpcn_gym import InputError, Objective, Scenario
-from wpcn_gym.objectives.loading import load_objective, objective_digest
+from wpcn_gym.objectives.loading import objective_digest, objective_on
 
 DISTINCT = 1.25  # the least ratio between the backlogs of two points of a curve
 FURTHER = 8.0  # the ratio between urgencies, where a curve is carried on
@@ -66,20 +66,21 @@ def tune(
     urgencies.
 
     Args:
-        objective: The name of a user's own. It has no urgency, so there is one point: the search
-            starts from the best of the urgencies' guesses, and moves the knob too.
+        objective: The name of a user's own. Like throughput it has no urgency, so there is one
+            point: the search starts from the best guess of any urgency, and moves the knob too.
         seed: Which tuning this is. Each has random numbers of its own, and none an evaluation's.
         effort: In place of the policy's own, for a trial's warm-up and whether it settles.
     """
     built = Scenario(**scenario)
     usual = Effort(**effort) if effort else declared(name).effort
     with setting_for(built, env) as source:
-        own = load_objective(objective)
+        own = objective_on(built, objective)
         tuner = _Tuner(
             name, built, source, usual._replace(trials=trials, trial_slots=slots), seed, own
         )
         if own:
-            return {"tuned": [tuner.best_for(min([*urgencies, *HASTY], key=tuner.cost_of_guess))]}
+            starts = [*urgencies, *HASTY] if tuner.has_range(urgencies[0]) else urgencies[:1]
+            return {"tuned": [tuner.best_for(min(starts, key=tuner.cost_of_guess))]}
         found = [tuner.best_for(urgency) for urgency in urgencies]
         for _ in range(MOST_FURTHER):
             if not tuner.has_range(found[-1]["urgency"]) or _distinct(found) >= len(urgencies):

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from wpcn_baselines.policies.protocol import Policy
-from wpcn_experiments.evaluation.adapters import as_policy
+from wpcn_experiments.evaluation.aiming import policy_under
 from wpcn_experiments.evaluation.batches import Interval
 from wpcn_experiments.evaluation.lengths import (
     BATCHES,
@@ -24,7 +24,7 @@ from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_gym import InputError
 from wpcn_gym.envs.ledger import ledger_figures
 from wpcn_gym.network.sites import HELD_OUT_SITES, HORIZON_SLOTS
-from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
+from wpcn_gym.objectives.loading import ObjectiveLike, objective_on
 from wpcn_gym.objectives.objective import own
 
 
@@ -75,13 +75,17 @@ class Evaluation:
     cost_ci: Interval | None = None
     settled_power_w: float | None = None
     settled_power_w_ci: Interval | None = None
+    # Under a throughput objective, its value. The cost is minus this.
+    throughput_bps: float | None = None
+    throughput_bps_ci: Interval | None = None
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain data."""
-        return asdict(self)
+        """The fields as plain data. The throughput stands only under its objectives."""
+        absent = ("throughput_bps", "throughput_bps_ci") if self.throughput_bps is None else ()
+        return {key: value for key, value in asdict(self).items() if key not in absent}
 
 
 def evaluate(
@@ -118,8 +122,8 @@ def evaluate(
             default 16 for a neural network on the plain action, else 1.
         observation: The mode that the policy takes. By default it is read from the policy.
         start: Options for `reset`. By default the policy's own choice, or empty.
-        precision: Measure until the power's 95% interval is within ± this share of it. A
-            steady power is then corrected for the luck of its arrivals and final levels.
+        precision: Measure until the power's 95% interval, or the throughput's, is within ± this
+            share of it. A steady power is then corrected for the luck of arrivals and levels.
         max_slots: The most to measure, while the verdict is unclear or `precision` is not met.
             By default 16 times the slots with `precision`, and otherwise `slots` if that is
             given, or four times its default.
@@ -127,15 +131,17 @@ def evaluate(
             random numbers of Python, NumPy and torch seeded by `seed`.
         deadline_s: Bits that take longer, or are dropped, count in `late_fraction`.
         objective: An `Objective` or its name, to say when the run counts and to give its `cost`.
-            "cost" is the built-in one at the usual urgency. Settling needs the bound's prices.
+            "cost" is at the usual urgency, and settling needs the bound's prices. A throughput
+            objective sets the scenario's key, and is used by default where that is set.
 
     A scenario that draws a new network at each reset has no steady state. There the policy makes
     one run from empty on each held-out site, and all its slots count.
     """
-    policy, env = as_policy(policy, scenario), altered_env(scenario)
+    policy, env = policy_under(objective, policy, scenario), altered_env(scenario)
     count, seed = _runs(policy, env, runs, observation), check_option("seed", seed)
     deadline_s = None if deadline_s is None else check_option("deadline_s", deadline_s)
-    aim = None if objective is None else load_objective(objective) or power_cost(policy.scenario)
+    aim = objective_on(policy.scenario, objective)
+    aim = power_cost(policy.scenario) if aim is None and objective is not None else aim
     acting: dict[str, Any] = {"observation": observation, "deterministic": deterministic}
     limits = {
         "max_slots": max_slots,

@@ -8,17 +8,19 @@ import numpy as np
 from wpcn_agents.training.settings import DROP_PENALTY
 from wpcn_baselines import Priced
 from wpcn_baselines.policies.protocol import USUAL_URGENCY, Start
-from wpcn_experiments.evaluation.adapters import as_policy
+from wpcn_experiments.evaluation.aiming import policy_under
 from wpcn_experiments.evaluation.batches import mean_figures, play_batch
 from wpcn_experiments.evaluation.lengths import BATCHES
 from wpcn_experiments.evaluation.playing import begin_runs, repeatable
+from wpcn_experiments.evaluation.rates import lasting_bps
 from wpcn_experiments.evaluation.settling import debt, metered, settled_costs
 from wpcn_experiments.evaluation.sites import SiteRuns
 from wpcn_experiments.evaluation.user_envs import altered_env
 from wpcn_gym import Objective, PowerCost, Scenario
 from wpcn_gym.network.sites import TUNING_SITES
-from wpcn_gym.objectives.loading import ObjectiveLike, load_objective
+from wpcn_gym.objectives.loading import ObjectiveLike, objective_on
 from wpcn_gym.objectives.objective import own
+from wpcn_gym.objectives.throughput import Throughput
 from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, TOTALS, Array
 
 CURVE_URGENCIES = (5e-4, 3e-3, 2e-2)
@@ -66,17 +68,15 @@ def score(
 ) -> dict[str, float]:
     """A short run's settled `cost`, and its power, backlog and delivered fraction.
 
-    Without an `objective` it is the built-in cost at the backlog `weight`, also given as `cost_w`.
+    Without an `objective` it is the scenario's: under "cost", at the backlog `weight`, and also
+    given as `cost_w`. Under a throughput objective it is minus the lasting `throughput_bps`.
     The other arguments are as for `evaluate`, but the warm-up is by default a fifth of the slots.
     Where each reset brings a new network, the slots are shared among the sites kept for tuning.
 
     A run that would not count is charged for it, so a deadlock never looks cheap.
     """
-    policy, env, given = (
-        as_policy(policy, scenario),
-        altered_env(scenario),
-        load_objective(objective),
-    )
+    policy, env = policy_under(objective, policy, scenario), altered_env(scenario)
+    given = objective_on(policy.scenario, objective)
     scenario, runs = policy.scenario, env.runs if env else runs
     aim = given or PowerCost(weight, drop_price(scenario))
     with repeatable(seed, env):
@@ -87,6 +87,10 @@ def score(
             sizes = np.diff(np.arange(BATCHES + 1) * each // BATCHES).tolist()
             batches = [play_batch(running, size) for size in sizes if size]
             totals, played = np.array([batch.totals for batch in batches]), each * runs
+            if isinstance(aim, Throughput):
+                value_bps = lasting_bps(batches, aim, scenario)
+                means = _means(totals, played, scenario.slot_s)
+                return {"cost": -value_bps, "throughput_bps": value_bps} | means
             costs, owed = metered(batches, aim, scenario.slot_s), debt(batches, scenario)
         else:
             each = -(-slots // len(TUNING_SITES))
@@ -100,12 +104,17 @@ def score(
     return (
         {"cost": float(cost)}
         | ({} if given else {"cost_w": float(cost)})
-        | {
-            "power_w": float(sums[ENERGY] / seconds),
-            "backlog_bits": float(sums[BACKLOG] / played),
-            "delivered_fraction": float(sums[DELIVERED] / max(sums[ARRIVED], 1e-300)),
-        }
+        | _means(totals, played, scenario.slot_s)
     )
+
+
+def _means(totals: Array, slots: int, slot_s: float) -> dict[str, float]:
+    sums = totals.sum(axis=(0, 1))
+    return {
+        "power_w": float(sums[ENERGY] / (slots * slot_s)),
+        "backlog_bits": float(sums[BACKLOG] / slots),
+        "delivered_fraction": float(sums[DELIVERED] / max(sums[ARRIVED], 1e-300)),
+    }
 
 
 def _penalty(

@@ -12,6 +12,7 @@ import numpy as np
 
 from wpcn_baselines import Priced
 from wpcn_experiments.evaluation.batches import Batch, arrivals_luck, joined, mean_of
+from wpcn_experiments.evaluation.steadiness import ambient_worth_j
 from wpcn_gym import Objective, PowerCost, Scenario
 from wpcn_gym.physics.types import ENERGY, NODE_FLOWS, Array
 
@@ -27,6 +28,7 @@ class Debt(NamedTuple):
 
     luck_j: Array
     drift_j: Array
+    ambient_j: float = 0.0  # what the nodes had for nothing, in all
 
 
 def debt(batches: Sequence[Batch], scenario: Scenario) -> Debt:
@@ -50,7 +52,9 @@ def debt(batches: Sequence[Batch], scenario: Scenario) -> Debt:
     drifting = np.interp(straightness, STRAIGHTNESS, (0.0, 1.0))
     luck_j = moves @ ((1 - drifting) * fair)
     luck_j += max(-MOST_CREDIT * energy_j - luck_j.sum(), 0.0) / luck_j.size
-    return Debt(luck_j, moves @ (drifting * (net > 0) * dear))
+    return Debt(
+        luck_j, moves @ (drifting * (net > 0) * dear), ambient_worth_j(reference.net, base, whole)
+    )
 
 
 def _markup(whole: Batch, joule_price: Array) -> float:
@@ -78,7 +82,7 @@ def settled_costs(
         return costs + (owed.luck_j + owed.drift_j) / slot_s
     # It grows by the share by which the energy would have.
     drift_j = owed.drift_j.sum()
-    share = drift_j / max(energy_j.sum(), 0.01 * drift_j, 1e-300)
+    share = drift_j / max(energy_j.sum() + owed.ambient_j, 0.01 * drift_j, 1e-300)
     return costs + share * abs(costs.mean())
 
 

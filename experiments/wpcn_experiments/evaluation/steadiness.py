@@ -6,10 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcn_experiments.evaluation.batches import Batch
+from wpcn_experiments.evaluation.batches import Batch, joined
 from wpcn_gym import Objective
-from wpcn_gym.network.prices import BasePrices
-from wpcn_gym.physics.types import ARRIVED, BACKLOG, DELIVERED, DROPPED, ENERGY, Array, Network
+from wpcn_gym.network.prices import BasePrices, supply_w, usual_bits
+from wpcn_gym.physics.types import (
+    ARRIVED,
+    BACKLOG,
+    DELIVERED,
+    DROPPED,
+    ENERGY,
+    NODE_FLOWS,
+    Array,
+    Network,
+)
 
 TOLERANCE = 0.01  # of a steady run; the warm-up aims for a quarter of it
 LEAST_DELIVERED = Objective.least_delivered
@@ -47,13 +56,16 @@ def find_trends(
     series = np.array([batch.totals.sum(axis=0) for batch in batches])
     if not series[:, ARRIVED].any():
         return [Trend("nothing arrived", False, math.inf)]
-    slot_bits = net.traffic.mean_bits.sum()
+    slot_bits = usual_bits(net).sum()
     if np.spacing(batches[-1].queues_bits[1].max()) > tolerance * slot_bits:
         return [Trend("its queues are so long that rounding hides their change", True, math.inf)]
+    free_j = ambient_worth_j(net, prices, joined(batches)) / len(batches)
     found = [
         _queue_trend(net, prices, batches, series, tolerance, age),
-        _battery_trend(prices, batches, tolerance * series[:, ENERGY].mean()),
+        _battery_trend(prices, batches, tolerance * (series[:, ENERGY].mean() + free_j)),
     ]
+    if net.aim.kind and _shift(series[:, DELIVERED], 2 * tolerance):
+        found.append(Trend("the throughput is still changing", False, 1.0))
     if _shift(series[:, ENERGY], 2 * tolerance):
         found.append(Trend("the power is still changing", False, 1.0))
     # A learner can hold its power and backlog level for a long time before they fall again.
@@ -62,6 +74,13 @@ def find_trends(
         limit = 10 * tolerance * abs(learned.mean()) / len(learned)
         found.append(_drift("it is still learning", np.sign(shift) * np.diff(learned), limit))
     return [trend for trend in found if trend]
+
+
+def ambient_worth_j(net: Network, prices: BasePrices, stretch: Batch) -> float:
+    """Of the ambient joules that the nodes can have spent in a stretch, at the base prices."""
+    ambient_j, spent = supply_w(net)[1] * net.slot_s, NODE_FLOWS.index("node_spent_j")
+    ledgers = stretch.ledgers if ambient_j.any() else ()
+    return sum(prices.joule @ np.minimum(x.slots * ambient_j, x.node_sums[spent]) for x in ledgers)
 
 
 def shortfall(figures: dict[str, Any], objective: Objective | None = None) -> list[Trend]:
@@ -86,12 +105,12 @@ def _queue_trend(
     tolerance: float,
     age: float,
 ) -> Trend | None:
-    streams, arrived = net.traffic.mean_bits, series[:, ARRIVED]
+    streams, arrived = usual_bits(net), series[:, ARRIVED]
     source_price = np.average(prices.bit[net.traffic.source, range(len(streams))], weights=streams)
     by_count = arrived - series[:, DELIVERED] - series[:, DROPPED]
     by_value = np.array([(prices.bit * batch.queued_bits).sum() for batch in batches])
     growth = max(by_count, by_value / source_price, key=lambda each: abs(each.sum()))
-    limit = tolerance * arrived.mean()
+    limit = tolerance * (series[:, DELIVERED] if net.aim.kind else arrived).mean()
     if abs(growth.mean()) > limit:
         lasts = batches[-1].queues_bits[1].sum() / abs(growth.sum())
         if growth.mean() < 0:

@@ -15,6 +15,7 @@ from wpcn_experiments.evaluation.batches import (
     play_batch,
 )
 from wpcn_experiments.evaluation.lengths import BATCHES, Plan
+from wpcn_experiments.evaluation.rates import throughput_figures
 from wpcn_experiments.evaluation.settling import debt, metered, settled_figures, with_arrivals
 from wpcn_experiments.evaluation.steadiness import TOLERANCE, Trend, find_trends, shortfall
 from wpcn_experiments.jobs.progress import Bar
@@ -22,6 +23,7 @@ from wpcn_gym import Objective, Scenario
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.prices import base_prices
+from wpcn_gym.objectives.throughput import Throughput
 
 SLIDE = BATCHES // 4
 
@@ -96,7 +98,7 @@ class Window:
     def figures(self) -> dict[str, Any]:
         """The means and their intervals. A steady power that is to be precise is corrected."""
         figures = self._means()
-        if self._plan.precision is None or self.faults():
+        if self._plan.precision is None or self._net.aim.kind or self.faults():
             return figures
         prices = optimal_prices(self._scenario)
         power_w, interval = corrected_power(self.batches, self.size, self._net, prices)
@@ -112,9 +114,11 @@ class Window:
         """With an objective, the settled cost and power. They are corrected when the power is."""
         if (objective := self._objective) is None:
             return {}
+        if isinstance(objective, Throughput):
+            return throughput_figures(self.batches, objective, self._net.slot_s)
         totals, slot_s = np.array([batch.totals for batch in self.batches]), self._net.slot_s
         costs, owed = metered(self.batches, objective, slot_s), debt(self.batches, self._scenario)
-        if self._plan.precision is not None and not self.faults():
+        if self._plan.precision is not None and not (self._net.aim.kind or self.faults()):
             owed = with_arrivals(owed, totals, self.size * self._net.traffic.mean_bits.sum())
         return settled_figures(totals, costs, owed, objective, self.size, slot_s)
 
@@ -152,10 +156,11 @@ class Window:
         return mean_figures(totals, self.size, self._net.slot_s)
 
     def _growth_for_precision(self) -> float:
-        figures = self.figures()
-        wanted_w = (self._plan.precision or math.inf) * figures["power_w"]
-        half_w = figures["power_w_ci"][1] - figures["power_w"]
-        return min((half_w / wanted_w) ** 2, 2.0) if half_w > wanted_w else 1.0
+        rated = isinstance(self._objective, Throughput)
+        figures, key = (self.costs(), "throughput_bps") if rated else (self.figures(), "power_w")
+        wanted = (self._plan.precision or math.inf) * figures[key]
+        half = figures[f"{key}_ci"][1] - figures[key]
+        return min((half / wanted) ** 2, 2.0) if half > wanted > 0 else 1.0
 
     def _fill(self) -> None:
         pieces, count = self._pieces, self._count

@@ -10,7 +10,7 @@ def write_reports(comparison: dict[str, Any], folder: Path) -> None:
     """Write results.csv, table.tex, frontier.png, frontier.pdf and report.html in `folder`.
 
     If the rows hold the delay's distribution, write delay.png and delay.pdf too, and under a user's
-    objective cost.png and cost.pdf.
+    objective cost.png and cost.pdf, or under a throughput objective throughput.png and .pdf.
     """
     from wpcn_experiments.reports.display import describe_bound, describe_gap, display_rows
     from wpcn_experiments.reports.page import draw_plots, to_html
@@ -27,6 +27,7 @@ def write_reports(comparison: dict[str, Any], folder: Path) -> None:
         "frontier": plots.frontier,
         "delay": plots.delays,
         "cost": plots.costs,
+        "throughput": plots.throughput,
     }.items():
         if figure:
             save_figure(figure, Path(folder, stem))

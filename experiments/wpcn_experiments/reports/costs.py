@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wpcn_experiments.reports.display import cost_heading, power_unit
+from wpcn_experiments.reports.display import cost_heading, is_rated, power_unit
 from wpcn_experiments.reports.labels import Label, place_labels, shortened
 from wpcn_experiments.reports.ranking import Row, counts
 from wpcn_experiments.reports.style import fix_layout, new_figure, policy_styles
@@ -19,7 +19,9 @@ _FARTHEST = 30  # times the least cost; a row beyond that would flatten the othe
 def cost_rows(comparison: Mapping[str, Any]) -> list[Row]:
     """The rows that were measured under a user's objective."""
     return [
-        row for row in comparison["rows"] if row.get("objective") and row.get("cost") is not None
+        row
+        for row in comparison["rows"]
+        if row.get("objective") and row.get("cost") is not None and not is_rated([row])
     ]
 
 

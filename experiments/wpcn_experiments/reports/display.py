@@ -8,6 +8,11 @@ from wpcn_experiments.reports.tables import one_line
 
 MISSING = "–"
 _OPTIONAL = ("gap", "95% within (s)", "late")
+THROUGHPUT_WORDS = {
+    "throughput": "total throughput",
+    "max-min": "least throughput",
+    "proportional-fair": "geometric mean throughput",
+}
 
 
 def display_rows(comparison: Mapping[str, Any]) -> list[dict[str, str]]:
@@ -16,11 +21,12 @@ def display_rows(comparison: Mapping[str, Any]) -> list[dict[str, str]]:
     A column that older results lack, or that is measured on request, stands only if it is filled.
     """
     (unit, unit_w), cost = power_unit(comparison), cost_heading(comparison["rows"])
+    key = "throughput_bps" if is_rated(comparison["rows"]) else "cost"
     shown = [
         {
             "policy": one_line(row["policy"]),
             "settings": describe_settings(row["settings"]),
-            **({cost: _with_interval(row.get("cost"), row.get("cost_ci"), 1.0)} if cost else {}),
+            **({cost: _with_interval(row.get(key), row.get(f"{key}_ci"), 1.0)} if cost else {}),
             f"power ({unit})": _with_interval(row["power_w"], row["power_w_ci"], unit_w),
             "over bound": _formatted(row["power_over_bound"], "{:,.3f}"),
             "gap": _percent(row.get("gap")),
@@ -35,12 +41,20 @@ def display_rows(comparison: Mapping[str, Any]) -> list[dict[str, str]]:
         for row in comparison["rows"]
     ]
     empty = {key for key in _OPTIONAL if all(row[key] == MISSING for row in shown)}
+    empty |= {"over bound"} if is_rated(comparison["rows"]) else set()
     return [{key: text for key, text in row.items() if key not in empty} for row in shown]
 
 
+def is_rated(rows: Iterable[Mapping[str, Any]]) -> bool:
+    """Whether the rows are under a throughput objective."""
+    return any(row.get("throughput_bps") is not None for row in rows)
+
+
 def cost_heading(rows: Iterable[Mapping[str, Any]]) -> str:
-    """What to call the cost of a user's objective; "" if the rows are under the built-in one."""
+    """What to call the objective's column; "" if the rows are under the built-in cost."""
     for row in rows:
+        if is_rated([row]):
+            return "throughput (bit/s)"
         if row.get("objective"):
             unit = f" ({row['cost_unit']})" if row.get("cost_unit") else ""
             return one_line(f"{row['objective']} cost{unit}")
@@ -58,6 +72,13 @@ def power_unit(comparison: Mapping[str, Any]) -> tuple[str, float]:
 def describe_bound(bound: Mapping[str, Any]) -> str:
     """The least power and the capacity, in two sentences."""
     capacity = f"The capacity is {_significant(bound['capacity_bps'])} bit/s per stream."
+    if (most_bps := bound.get("max_throughput_bps")) is not None:
+        words = THROUGHPUT_WORDS.get(bound.get("objective", ""), "throughput")
+        return (
+            f"No policy has a {words} over {_with_interval(most_bps, None, 1.0)} bit/s. {capacity}"
+        )
+    if bound["min_power_w"] == 0:
+        return f"These arrival rates may need no power from an E-AP. {capacity}"
     if bound["min_power_w"] is None:
         return f"No policy can carry these arrival rates. {capacity}"
     unit, unit_w = power_unit({"bound": bound, "rows": []})
@@ -73,8 +94,20 @@ def describe_gap(rows: Sequence[Mapping[str, Any]]) -> list[str]:
         "possible.",
         "under_bound": "A suspect row looks steady but lies under a bound, so it must not be used.",
     }
+    if is_rated(rows):
+        sentences["objective"] = (
+            f"The objective is {one_line(rows[0].get('objective'))}: more is better."
+        )
+        sentences["gap"] = "The gap is the share of the bound that a row misses."
+        sentences["under_bound"] = sentences["under_bound"].replace("under a", "over the")
     held = {key for row in rows for key in sentences if row.get(key)}
     return [sentence for key, sentence in sentences.items() if key in held]
+
+
+def describe_left_out(comparison: Mapping[str, Any]) -> list[str]:
+    """A sentence on the baselines that have no meaning under the objective, if there are any."""
+    names = one_line(", ".join(comparison.get("left_out", ())))
+    return [f"Left out, since they have no meaning under this objective: {names}."] * bool(names)
 
 
 def describe_schedulers(rows: Iterable[Mapping[str, Any]]) -> list[str]:

@@ -14,12 +14,14 @@ from wpcn_experiments.reports.delays import delay_rows, plot_delays
 from wpcn_experiments.reports.display import (
     describe_bound,
     describe_gap,
+    describe_left_out,
     describe_schedulers,
     display_rows,
 )
 from wpcn_experiments.reports.frontier import Spot, frontier_with_spots
 from wpcn_experiments.reports.ranking import counts
 from wpcn_experiments.reports.style import figure_bytes
+from wpcn_experiments.reports.throughput import plot_throughput, throughput_rows
 from wpcn_gym import Scenario
 from wpcn_gym.rendering.network_map import network_figure
 from wpcn_gym.scenario.toml_file import to_toml
@@ -35,19 +37,21 @@ class Plots(NamedTuple):
     spots: list[Spot]
     delays: Figure | None
     costs: Figure | None = None
+    throughput: Figure | None = None
 
 
 def draw_plots(comparison: Mapping[str, Any]) -> Plots:
     delays = plot_delays(comparison) if delay_rows(comparison) else None
     costs = plot_costs(comparison) if cost_rows(comparison) else None
-    return Plots(*frontier_with_spots(comparison), delays, costs)
+    throughput = plot_throughput(comparison) if throughput_rows(comparison) else None
+    return Plots(*frontier_with_spots(comparison), delays, costs, throughput)
 
 
 def to_html(comparison: Mapping[str, Any], plots: Plots | None = None) -> str:
     """The plots, the table, the network, and all that it takes to repeat the runs."""
     scenario, rows = Scenario.from_record(comparison["scenario"]), comparison["rows"]
     table = list(zip(rows, display_rows(comparison), strict=True))
-    frontier, spots, delays, costs = plots or draw_plots(comparison)
+    frontier, spots, delays, costs, throughput = plots or draw_plots(comparison)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -56,7 +60,7 @@ def to_html(comparison: Mapping[str, Any], plots: Plots | None = None) -> str:
         comparison,
         bound_text=describe_bound(comparison["bound"]),
         gap_notes=describe_gap(rows),
-        scheduler_notes=describe_schedulers(rows),
+        scheduler_notes=describe_schedulers(rows) + describe_left_out(comparison),
         table=table,
         frontier=_embedded(frontier),
         frontier_width_in=frontier.get_figwidth(),
@@ -64,6 +68,7 @@ def to_html(comparison: Mapping[str, Any], plots: Plots | None = None) -> str:
         tips=_tips(frontier, spots, {id(row): cells for row, cells in table}),
         delays=delays and _embedded(delays),
         costs=costs and _embedded(costs),
+        throughput=throughput and _embedded(throughput),
         counts=counts,
         network=_embedded(network_figure(scenario)),
         toml=to_toml(scenario),

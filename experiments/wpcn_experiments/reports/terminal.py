@@ -14,6 +14,7 @@ from wpcn_experiments.reports.display import (
     cost_heading,
     describe_bound,
     describe_gap,
+    describe_left_out,
     describe_schedulers,
     describe_settings,
     display_rows,
@@ -29,6 +30,7 @@ def terminal_report(comparison: Mapping[str, Any]) -> str:
     """The tables, then the bound and whatever else a reader of them must know."""
     rows, bound = comparison["rows"], comparison["bound"]
     sentences = [describe_bound(bound), *bound["notes"], *describe_gap(rows)]
+    sentences += describe_left_out(comparison)
     for row in rows:
         label = f"{row['policy']} {describe_settings(row['settings'])}".strip()
         if not row["steady"]:
