@@ -139,6 +139,17 @@ PRESETS: dict[str, Callable[[], Scenario]] = {
         rician_k_db=5,
         arrival_rate_bps=1500,
     ),
+    # The paper's layout with a narrow, weak radio: some link is on the air half of the time.
+    "crowded": partial(
+        Scenario,
+        medium_access="contention",
+        report_delay_slots=1,
+        bandwidth_hz=1e4,
+        noise_dbm_per_hz=-140,
+        power_levels_w=(3e-6,),
+        rician_k_db=10,
+        arrival_rate_bps=2500,
+    ),
     # Small enough for `solve_exact`.
     "link": partial(_small, (1.0, 1.0)),
     "pair": partial(_small, (1.0, 1.0), (-1.0, 1.0)),
