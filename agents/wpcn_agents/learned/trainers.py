@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import torch
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
@@ -18,12 +19,12 @@ from wpcn_agents.training.sb3 import (
     ppo_arguments,
     replay_arguments,
 )
-from wpcn_agents.training.trainer import Trial
+from wpcn_agents.training.trainer import Trial, Weights
 from wpcn_baselines.policies.protocol import USUAL_URGENCY
 from wpcn_gym.network.levels import new_level_prices
 
 VALIDATION_RUNS = 4
-START_LEVEL = 0.8  # of each battery's scale in validation, which is too short to fill them
+START_LEVEL = 0.3  # of each battery's scale in validation, which is too short to fill them
 
 
 class LearnerTrainer(SB3Trainer):
@@ -34,6 +35,7 @@ class LearnerTrainer(SB3Trainer):
 
     def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
         super().learn(stage, on_step)
+        self.model.env.unwrapped.keep_levels()
         if self.settings.reserve_factor is None:
             self.model.env.unwrapped.follow_costs()
 
@@ -45,6 +47,11 @@ class LearnerTrainer(SB3Trainer):
         return [
             Trial(settings.scenario, urgency, slots, VALIDATION_RUNS, {}, {"batteries_j": start})
         ]
+
+    def _live_tensors(self) -> Weights:
+        env = self.model.env.unwrapped
+        kept = {name: torch.from_numpy(getattr(env, name)) for name in ("kept_bits", "kept_j")}
+        return super()._live_tensors() | kept
 
     def _numbers(self) -> list[tuple[object, str, type]]:
         return [*super()._numbers(), (self.model.env.unwrapped, "reserve_factor", float)]

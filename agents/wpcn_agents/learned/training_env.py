@@ -18,7 +18,8 @@ from wpcn_gym.physics.types import BACKLOG, ENERGY, LEFT, NODE_FLOWS, Array
 
 FACTOR_RANGE = 0.6, 1.3  # of a reserve factor that follows the costs
 HASTE = 0.8  # times the root of the urgency: the share of its base price that a hop earns besides
-USUAL_SHOCK_SLOTS, LONG_SHARE = 100.0, 0.15  # only this share of starts may have longer queues
+RANDOM_EVERY = 4  # one copy in so many starts from random levels
+USUAL_SHOCK_SLOTS, LONG_SHARE = 100.0, 0.5  # only this share of starts may have longer queues
 
 
 def with_urgency(observations: Array, urgency: Any) -> Array:
@@ -32,6 +33,9 @@ class LearnerEnv(WPCNVecEnv):
 
     A hop shortens no queue, so the potential holds the wait that it saves. Without the shrinking,
     the few copies that start with long queues drown out all the others.
+
+    Batteries settle over more slots than a copy plays in a stage. So most copies start from
+    `kept_bits` and `kept_j`, where the last stage left them.
     """
 
     def __init__(self, settings: LearnerSettings) -> None:
@@ -48,7 +52,6 @@ class LearnerEnv(WPCNVecEnv):
             settings.num_envs,
             max_episode_steps=settings.episode_slots,
             stagger=True,
-            starts=None if scenario.network_generator else self._random_levels,
             interface=settings.interface,
             reward="cost" if settings.objective else "level-priced",
             **cost,
@@ -60,6 +63,7 @@ class LearnerEnv(WPCNVecEnv):
         self._scale_j = levels.scale_j
         self._haste_j = (HASTE * np.sqrt(self._urgencies) - 0.02) * levels.slot_worth_j.sum()
         self._backlog = np.zeros(self.num_envs)
+        self.kept_bits, self.kept_j = self.env.queues_bits, self.env.batteries_j
         self._at = self.env.observations.fields.slices["joule_price"].start - 1  # the backlog
         self._varied = settings.urgencies[0] < settings.urgencies[1]
         if self._varied:
@@ -89,6 +93,12 @@ class LearnerEnv(WPCNVecEnv):
             rewards *= (1 - self._backlog) / 2
         return self._shown(observations), rewards, dones, infos
 
+    def keep_levels(self) -> None:
+        """Note the levels to start from. A queue that has run away is cut short."""
+        most_bits = USUAL_SHOCK_SLOTS * usual_bits(self._net)
+        self.kept_bits[:] = np.minimum(self.env.queues_bits, most_bits)
+        self.kept_j[:] = self.env.batteries_j
+
     def follow_costs(self) -> None:
         """Move the reserve factor half-way to what a delivery has cost, over its base price.
 
@@ -112,6 +122,15 @@ class LearnerEnv(WPCNVecEnv):
     def _shown(self, observations: Any) -> Array:
         self._backlog = observations[:, self._at].astype(float)
         return with_urgency(observations, self._urgencies) if self._varied else observations
+
+    def _start(
+        self, env: int, observations: Array, options: dict | None = None, seed: int | None = None
+    ) -> None:
+        if self.scenario.network_generator is None:
+            options = {"queues_bits": self.kept_bits[env], "batteries_j": self.kept_j[env]}
+            if env % RANDOM_EVERY == RANDOM_EVERY - 1:
+                options = self._random_levels(self._generator)
+        super()._start(env, observations, options, seed)
 
     def _random_levels(self, generator: np.random.Generator) -> dict[str, Any]:
         """Batteries round their scale. A node off the base routes may have hoarded for long."""
