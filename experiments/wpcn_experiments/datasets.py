@@ -121,7 +121,7 @@ def _recorded_env(
     own |= {"interface": _named(kind), "reward": kind.reward, "backlog_weight": None}
     name, wrapped = kind.env_id or "WPCN-v0", given is not None and given.altered
     if given is not None and wrapped and not given.single:
-        raise InputError("a dataset is recorded in a single env; pass one copy of this vector env")
+        raise InputError("a dataset is recorded in a single Gymnasium env; pass one")
     if wrapped and keys:
         raise InputError(f"{', '.join(keys)}: an env with wrappers has its own; set it there")
     if given is not None:

@@ -120,14 +120,14 @@ class GNNPolicy(BasePolicy):
     ) -> None:
         super().__init__(observation_space, action_space)
         self.shape, self.network = shape, GraphNetwork(width, depth)
-        self.log_std = nn.Parameter(torch.zeros(()), requires_grad=False)
+        self.log_std = nn.Parameter(torch.zeros(action_space.shape), requires_grad=False)
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         mean = self.network(obs, self.shape)
-        spread = 0.0 if deterministic else self.log_std.exp()
-        drawn = Outputs(*(part + spread * torch.randn_like(part) for part in mean[:3]), *mean[3:])
-        actions = drawn.actions(self.shape)
+        pairs = zip(mean, self._spreads() * (not deterministic), strict=False)
+        drawn = (part + spread * torch.randn_like(part) for part, spread in pairs)
+        actions = Outputs(*drawn, *mean[3:]).actions(self.shape)
         return actions, mean.value, self._log_prob(mean, actions)
 
     def evaluate_actions(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, Tensor, None]:
@@ -150,8 +150,13 @@ class GNNPolicy(BasePolicy):
             rate = of_hops[mean.row, hops + mean.hop]
             misses = misses + (rate - mean.hops[:, 1]) ** 2 * (score > 0)
         beams = ((weights - mean.weights) ** 2).sum(1) * (shares.amax(1) > -1)
-        total = (((shares - mean.shares) ** 2).sum(1) + beams).index_add(0, mean.row, misses)
-        return -0.5 * total * torch.exp(-2 * self.log_std)
+        of_share, of_weight, of_hop = (-0.5 / self._spreads() ** 2).tolist()
+        total = of_share * ((shares - mean.shares) ** 2).sum(1) + of_weight * beams
+        return total.index_add(0, mean.row, of_hop * misses)
+
+    def _spreads(self) -> Tensor:
+        """Of a share, a beam weight and a hop's outputs."""
+        return self.log_std[[0, self.shape.access_points, -1]].exp()
 
 
 def _beside(each: Tensor, shared: Tensor) -> Tensor:

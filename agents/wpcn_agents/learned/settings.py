@@ -18,7 +18,7 @@ class LearnerSettings(GradientSettings):
 
     objective: str | None = None  # the name of a user's own, which only training loads
     width: int = changed(GradientSettings, "width", 64)
-    gamma: float = changed(GradientSettings, "gamma", 0.96)
+    gamma: float = changed(GradientSettings, "gamma", 0.8)
     rate_decay: float = changed(GradientSettings, "rate_decay", 0.9)
     reserve_factor: float | None = setting(
         None, "The reward's; none has it follow what sending has really cost.", 0.01, 100
@@ -51,14 +51,16 @@ class MLPSettings(LearnerSettings):
 
 
 class _PPOSettings(LearnerSettings, OnPolicySettings):
-    num_envs: int = changed(GradientSettings, "num_envs", 256)
-    n_steps: int = changed(OnPolicySettings, "n_steps", 16)
+    num_envs: int = changed(GradientSettings, "num_envs", 128)
+    n_steps: int = changed(OnPolicySettings, "n_steps", 32)
     batch_size: int = changed(GradientSettings, "batch_size", 1024)
     n_epochs: int = changed(OnPolicySettings, "n_epochs", 2)
     gae_lambda: float = changed(OnPolicySettings, "gae_lambda", 0.2)
     learning_rate: float = changed(GradientSettings, "learning_rate", 1.5e-3)
     log_std_init: float = changed(OnPolicySettings, "log_std_init", -1.0)
     log_std_fall: float = setting(1.5, "How far that log falls by the last stage.", 0, 10)
+    share_log_std: float = setting(-1.0, "That log for an energy share, throughout.", -10, 3)
+    beam_noise: float = setting(0.4, "A beam weight's noise, over a hop's.", 1e-3, 10)
 
 
 class CompactPPOSettings(_PPOSettings, MLPSettings):

@@ -1,5 +1,6 @@
 """Training by Stable-Baselines3's algorithms, unchanged, on the interfaces for learners."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -68,8 +69,12 @@ class CompactPPOTrainer(LearnerTrainer):
         )
 
     def learn(self, stage: int, on_step: Callable[[int], None]) -> None:
-        fall = self.settings.log_std_fall * stage / max(self.stages - 1, 1)
-        self.model.policy.log_std.requires_grad_(False).fill_(self.settings.log_std_init - fall)
+        settings, parts = self.settings, self.model.env.unwrapped.env.actions.fields.slices
+        fall = settings.log_std_fall * stage / max(self.stages - 1, 1)
+        log_std = self.model.policy.log_std.requires_grad_(False)
+        log_std.fill_(settings.log_std_init - fall)
+        log_std[parts["energy_share"]] = settings.share_log_std
+        log_std[parts["beam_weight"]] += math.log(settings.beam_noise)
         super().learn(stage, on_step)
 
 

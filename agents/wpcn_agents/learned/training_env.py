@@ -12,11 +12,11 @@ from wpcn_agents.training.settings import DROP_PENALTY
 from wpcn_baselines import Priced
 from wpcn_baselines.policies.protocol import USUAL_URGENCY
 from wpcn_gym.interfaces.features import LIMIT, observed_slots
-from wpcn_gym.network.levels import new_level_prices
+from wpcn_gym.network.levels import MOVING_SHARE, USUAL_PRICE, new_level_prices, price_joules
 from wpcn_gym.network.prices import route, unit_power_w, usual_bits
-from wpcn_gym.physics.types import BACKLOG, ENERGY, LEFT, NODE_FLOWS, Array
+from wpcn_gym.physics.types import BACKLOG, LEFT, NODE_FLOWS, Array
 
-FACTOR_RANGE = 0.6, 1.3  # of a reserve factor that follows the costs
+FACTOR_RANGE = 0.4, 1.5  # of a reserve factor that follows the costs
 HASTE = 0.8  # times the root of the urgency: the share of its base price that a hop earns besides
 RANDOM_EVERY = 4  # one copy in so many starts from random levels
 USUAL_SHOCK_SLOTS, LONG_SHARE = 100.0, 0.5  # only this share of starts may have longer queues
@@ -61,7 +61,8 @@ class LearnerEnv(WPCNVecEnv):
         self._net, self._prices = interface.net, interface.prices
         levels = new_level_prices(self._net, self._prices)
         self._scale_j = levels.scale_j
-        self._haste_j = (HASTE * np.sqrt(self._urgencies) - 0.02) * levels.slot_worth_j.sum()
+        self._haste = HASTE * np.sqrt(self._urgencies) - 0.02
+        self._haste_j = self._haste * levels.slot_worth_j.sum()
         self._backlog = np.zeros(self.num_envs)
         self.kept_bits, self.kept_j = self.env.queues_bits, self.env.batteries_j
         self._at = self.env.observations.fields.slices["joule_price"].start - 1  # the backlog
@@ -100,24 +101,27 @@ class LearnerEnv(WPCNVecEnv):
         self.kept_j[:] = self.env.batteries_j
 
     def follow_costs(self) -> None:
-        """Move the reserve factor half-way to what a delivery has cost, over its base price.
+        """Move the reserve factor half-way to what a delivery has cost, over its base route's.
 
         The reward then pays for a hop what it is worth under this policy, the wait included.
         """
-        ratios = []
-        for ledger, interface, weight in zip(
-            self.env.ledgers, self.env.interfaces, self._weights, strict=True
-        ):
-            prices, sources = interface.prices, interface.net.traffic.source
-            due_j = prices.bit[sources, np.arange(len(sources))] @ ledger.stream_bits[LEFT]
-            spent_j = prices.joule @ ledger.node_sums[NODE_FLOWS.index("node_spent_j")]
-            if due_j > 0 and (ledger.totals[ENERGY] > 0 or len(self._net.charger.ambient_w)):
-                waiting = weight * ledger.totals[BACKLOG] / (ledger.totals[ENERGY] or spent_j)
-                ratios.append((spent_j / due_j, waiting))
-        if ratios:
-            sending, waiting = np.median(ratios, axis=0)
-            found = np.clip(sending * (1 + waiting), *FACTOR_RANGE)
-            self.reserve_factor = float(self.reserve_factor + found) / 2
+        env, found = self.env, []
+        ledgers, interfaces = env.ledgers, env.interfaces
+        for copy in range(0, self.num_envs, RANDOM_EVERY):
+            ledger, net, prices = ledgers[copy], interfaces[copy].net, interfaces[copy].prices
+            levels = new_level_prices(net, prices, self.reserve_factor)
+            price_joules(levels, self.kept_bits[copy], self.kept_j[copy])
+            link_price = levels.joule[net.radio.tx] * prices.link_j_per_bit
+            link_price += levels.joule[net.radio.rx] * prices.listen_j_per_bit
+            routes = (route(net, prices.next_link, s) for s in range(len(net.traffic.sink)))
+            due_j = ledger.stream_bits[LEFT] @ [link_price[links].sum() for links in routes]
+            if due_j > 0:
+                spent_j = levels.joule @ ledger.node_sums[NODE_FLOWS.index("node_spent_j")]
+                waited_j = self._weights[copy] * ledger.totals[BACKLOG]
+                paid = (MOVING_SHARE + self._haste[copy] * self._urgent) / USUAL_PRICE
+                found.append((spent_j + waited_j) / due_j - paid)
+        if found:
+            self.reserve_factor += float(np.median(found).clip(*FACTOR_RANGE) - self.reserve_factor) / 2
 
     def _shown(self, observations: Any) -> Array:
         self._backlog = observations[:, self._at].astype(float)

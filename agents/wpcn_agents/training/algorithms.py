@@ -34,6 +34,9 @@ ALGORITHMS = {
     "dqn": Algorithm(
         "learned.settings:DQNSettings", "learned.trainers:DQNTrainer", "learned.agent:DiscreteAgent"
     ),
+    "team": Algorithm(
+        "team.settings:TeamSettings", "team.trainer:TeamTrainer", "team.agent:TeamAgent"
+    ),
     "ppo": Algorithm(
         "plain.settings:PPOSettings", "plain.trainers:PPOTrainer", "plain.agent:PlainAgent"
     ),

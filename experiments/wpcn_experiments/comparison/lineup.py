@@ -16,9 +16,10 @@ STORED_RESULTS = Path(__file__).parents[1] / "stored"
 
 
 def default_policies(scenario: Scenario) -> list[str]:
-    """Every baseline, and the shipped agents that were trained for this scenario or for any."""
+    """The baselines that suit, and the shipped agents trained for this scenario or for any."""
     agents = [name for name in shipped_agents() if not describe(name).differences(scenario)]
-    return [*BASELINES, *agents]
+    apart = scenario.medium_access == "contention"
+    return [name for name, kind in BASELINES.items() if apart or kind.interface != "team"] + agents
 
 
 def stored_result(scenario: Scenario) -> Comparison | None:
