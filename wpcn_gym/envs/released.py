@@ -38,7 +38,7 @@ def _from_second_release(old: Any, scenario: Any) -> Simulator:
     fresh = new_state(old.net, len(old.batch.actions))
     parts = zip(old.batch.state, fresh, strict=True)
     old.batch = old.batch._replace(state=State(*(a if a.ndim > 1 else b for a, b in parts)))
-    old.states = Rows(old.batch.state)
+    old.states, old.reserve_factors = Rows(old.batch.state), np.zeros(len(old.batch.actions))
     old.interface = make_interface("plain", scenario, old.observations.mode)
     old.interfaces = [copy.copy(old.interface) for _ in old.shards]
     for i, interface in enumerate(old.interfaces):

@@ -96,7 +96,7 @@ class Simulator:
             stream_bits=np.zeros((size, len(STREAM_FLOWS), len(net.traffic.sink))),
             node_flows=np.zeros((size, len(NODE_FLOWS), net.radio.nodes)),
         )
-        self.states = Rows(self.batch.state)
+        self.states, self.reserve_factors = Rows(self.batch.state), np.zeros(size)
         count = size if net.link_room else min(shards, size)
         self.sites, self.worlds = [scenario] * size, [world] * size
         self.meter = self._meter(own(objective))
@@ -193,13 +193,13 @@ class Simulator:
         cost = batch.results[:, TOTALS.index("backlog_bits")] / rate_bps
         return detailed_info(batch.stream_bits, batch.node_flows, cost)
 
-    def set_reserve_factor(self, factor: float) -> None:
-        """Rewards are right again after the next reset."""
-        reward = (*self._reward[:3], factor)
-        make_reward(self.net, self.interface.prices, *reward)  # which checks it
-        self._reward = reward
-        for shard in self.shards:
-            shard.contents.reward.levels.reserve_factor[0] = factor
+    def set_reserve_factor(self, factor: float | Array) -> None:
+        """One for all envs, or one for each. Rewards are right again after the next reset."""
+        if np.shape(factor) not in ((), self.reserve_factors.shape):
+            raise InputError(f"expected one reserve_factor, or {len(self.reserve_factors)}")
+        for end in (np.min(factor), np.max(factor)):
+            make_reward(self.net, self.interface.prices, *self._reward[:3], end)  # which checks it
+        self.reserve_factors[:] = factor
 
     def masks(self) -> Array:
         """Which actions would do anything in each env [E, actions]."""
@@ -223,7 +223,8 @@ class Simulator:
         reward = make_reward(interface.known_net, interface.prices, *self._reward)
         reward = reward._replace(charges=self.meter is None)
         scratch = new_control(net), new_outcome(net), new_workspace(net)
-        return Bundle(Shard(start, stop, net, memory, reward, self.batch, *scratch, self.states))
+        each = self.states, self.reserve_factors
+        return Bundle(Shard(start, stop, net, memory, reward, self.batch, *scratch, *each))
 
     def users_reward(self, env: int) -> float:
         """What the user's reward function makes of an env's last slot."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.interfaces.plain import Plain
+from wpcn_gym.network.levels import use_factor
 from wpcn_gym.physics.channels import draw_estimates
 from wpcn_gym.physics.slot import copy_flows, play_slot, restart
 from wpcn_gym.physics.types import (
@@ -47,6 +48,7 @@ class Shard(NamedTuple):
     outcome: Outcome
     work: Workspace
     states: Any = None  # `Rows` of the batch's state
+    reserve_factors: Array = np.zeros(0)  # [E] of a level-priced reward
 
 
 class Steps(NamedTuple):
@@ -86,6 +88,7 @@ def steps_of(kind: type[Interface]) -> Steps:
         shard = handle.contents
         batch, state = shard.batch, shard.states[env]
         restart(shard.net, state, key, shard.work)
+        use_factor(shard.reward.levels, shard.reserve_factors, env)
         batch.potential_j[env] = potential_j(shard.reward, state.queues_bits, state.batteries_j)
         observe(shard.net, state, shard.scales, batch.observations[env], shard.work)
 
@@ -104,6 +107,7 @@ def redraw_channels(handle: Any, env: int) -> None:
 def _report(shard: Shard, state: State, env: int) -> None:
     """Enter an env's last slot and its reward in the batch."""
     batch, totals = shard.batch, shard.outcome.totals
+    use_factor(shard.reward.levels, shard.reserve_factors, env)
     potential = potential_j(shard.reward, state.queues_bits, state.batteries_j)
     for i in range(len(totals)):
         batch.results[env, i] = totals[i]

@@ -103,8 +103,8 @@ class WPCNVectorEnv(VectorEnv):
 
     action_masks = Masks(slice(None))
 
-    def set_reserve_factor(self, factor: float) -> None:
-        """Change the `reserve_factor` of the level-priced reward, and so end every episode."""
+    def set_reserve_factor(self, factor: float | Array) -> None:
+        """Give the level-priced reward a new factor, or one for each copy. Episodes then end."""
         self._simulator.set_reserve_factor(factor)
         self._generators.clear()
 

@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from wpcn_gym.interfaces.features import ForLearners, Hops, write_features
+from wpcn_gym.interfaces.features import ForLearners, Hops, squashed, write_features
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.physics.beam import channels_of
 from wpcn_gym.physics.eigen import power, scaled
+from wpcn_gym.physics.harvester import harvested_w
 from wpcn_gym.physics.rates import link_rate_bps
 from wpcn_gym.physics.types import Array, Control, Network, State, Workspace
 from wpcn_gym.runtime.compiled import kernel
@@ -57,7 +58,21 @@ def _charge(net: Network, state: State, node: int, control: Control) -> None:
 
 @kernel
 def _observe(net: Network, state: State, hops: Hops, out: Array, work: Workspace) -> None:
-    write_features(net, state, hops, out)
+    """A node's `charge_worth` moves with both its fade and its price. So what a learner makes of
+    the quick fades also serves it when the price has crept far from where it usually is."""
+    nodes, charger = net.radio.nodes, net.charger
+    write_features(net, state, hops, out[nodes:])
+    for n in range(nodes):
+        best_w = 0.0
+        for ap in range(len(charger.path_gain)):
+            total = 0.0
+            for entry in channels_of(state.energy_channel, ap * nodes + n, net.antennas):
+                total += power(entry)
+            best_w = max(best_w, charger.power_w * charger.path_gain[ap, n] * total)
+        stored_w = harvested_w(charger.harvester, best_w) * (
+            state.batteries_j[n] < net.storage.battery_j
+        )
+        out[n] = squashed(6 * (hops.levels.joule[n] * stored_w / max(charger.power_w, 1e-300) - 1))
 
 
 class Discrete(ForLearners):
@@ -70,7 +85,7 @@ class Discrete(ForLearners):
 
     def __init__(self, net: Network, prices: BasePrices, observation: str | None = None) -> None:
         super().__init__(net, prices, observation)
-        self.observations = self.flat_observations()
+        self.observations = self.flat_observations(charge_worth=(net.radio.nodes,))
         self.actions = DiscreteActions(1 + net.radio.nodes + len(self.hops))
 
     def masks(self, queues_bits: Array, batteries_j: Array) -> Array:

@@ -45,6 +45,7 @@ class LevelPrices(NamedTuple):
     reserve_factor: Array  # [1] κ
     joule: Array  # [N] β, as last found
     passing_bits: Array  # [N] scratch
+    spends: Array  # [N] whether a node ever does; if not, its joules are worth nothing
     counted: Array  # [N, S] 0 for a source under a throughput objective, whose bits are not yet in
 
 
@@ -60,6 +61,7 @@ def new_level_prices(
     hops, at = np.zeros(link.shape, int), next_node
     while (at >= 0).any():
         hops, at = hops + (at >= 0), np.where(at >= 0, next_node[at, streams], -1)
+    always_spend = net.radio.receive_circuit_w + net.radio.sleep_w > 0
     mean_bits = np.maximum(usual_bits(net), 0.1 * prices.slot_bits)
     return LevelPrices(
         top=TOP_PRICE * prices.joule,
@@ -75,6 +77,7 @@ def new_level_prices(
         reserve_factor=np.array([float(factor)]),
         joule=np.zeros(len(link)),
         passing_bits=np.zeros(len(link)),
+        spends=np.isin(range(len(link)), net.radio.tx) | always_spend,
         counted=relays(net),
     )
 
@@ -96,7 +99,7 @@ def price_joules(levels: LevelPrices, queues_bits: Array, batteries_j: Array) ->
                 level_j[onward] -= levels.hearing_j[n, s] * passing[n]
     total_j = 0.0
     for n in range(len(level_j)):
-        z = level_j[n] / levels.scale_j[n]
+        z = level_j[n] / levels.scale_j[n] if levels.spends[n] else math.inf
         share = math.exp(-min(z, 100.0)) if z > 0 else 1 - z
         total_j += levels.top[n] * levels.scale_j[n] * (share if z > 0 else share + z * z / 2)
         levels.joule[n] = levels.top[n] * share
@@ -120,3 +123,11 @@ def level_potential_j(levels: LevelPrices, queues_bits: Array, batteries_j: Arra
         slots = backlog_slots(levels, queues_bits, s)
         total_j += levels.slot_worth_j[s] * slots * (MOVING_SHARE + slots / levels.long_slots / 2)
     return total_j
+
+
+@kernel
+def use_factor(levels: LevelPrices | None, factors: Array, env: int) -> None:
+    """Take an env's own κ, unless it has none (0)."""
+    if levels is not None:  # noqa: SIM102 (Numba drops this branch only when it stands alone)
+        if factors[env] > 0:
+            levels.reserve_factor[0] = factors[env]

@@ -1,4 +1,4 @@
-"""A trained multi-layer perceptron as a compiled `Policy`. Nothing else has a part in its actions."""
+"""A trained perceptron as a compiled `Policy`. Nothing else has a part in its actions."""
 
 import math
 from typing import Any, NamedTuple, Self

@@ -14,10 +14,11 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from wpcn_agents.learned.dense import Dense, dense_of
+from wpcn_agents.learned.factors import FactorTable
 from wpcn_gym.interfaces.features import HOP_PARTS, NODE_PARTS
 from wpcn_gym.spaces.fields import Fields
 
-SHARED = 2  # inputs that every network reads: the backlog and the urgency
+SHARED = 2  # inputs that every network reads: the backlog and the reserve factor
 
 
 class Shape(NamedTuple):
@@ -86,13 +87,14 @@ class GraphNetwork(nn.Module):
         self.node = _Layers(len(NODE_PARTS) + 1 + SHARED, width, depth, 3)
         self.hop = _Layers(len(HOP_PARTS) + SHARED, width, depth, 3)
         self.access_point = _Layers(2 + SHARED, width, depth, 2)
+        self.table = FactorTable()
 
     def forward(self, observations: Tensor, shape: Shape) -> Outputs:
-        """From the compact interface's observations, each followed by its urgency."""
+        """From the compact interface's observations, each followed by its reserve factor."""
         aps, nodes, hops, _ = shape
         sizes = [aps, 1, len(NODE_PARTS) * nodes, len(HOP_PARTS) * hops, 1]
-        worth, backlog, of_nodes, of_hops, urgency = observations.split(sizes, 1)
-        shared = torch.cat([backlog, urgency], 1)
+        worth, backlog, of_nodes, of_hops, factor = observations.split(sizes, 1)
+        shared = torch.cat([backlog, factor], 1)
         of_hops = of_hops.reshape(-1, len(HOP_PARTS), hops)
         row, hop = torch.nonzero(of_hops[:, HOP_PARTS.index("queue")], as_tuple=True)
         by_hop = self.hop(torch.cat([of_hops[row, :, hop], shared[row]], 1))

@@ -7,7 +7,6 @@ import numpy as np
 from wpcn_agents.learned.agent import NEEDS
 from wpcn_agents.learned.dense import Dense, forward
 from wpcn_agents.learned.gnn import GraphNetwork
-from wpcn_agents.learned.training_env import with_urgency
 from wpcn_agents.training.settings import URGENCY_RANGE
 from wpcn_agents.training.trainer import Weights, load_weights
 from wpcn_baselines.policies.protocol import USUAL_URGENCY, Settings
@@ -29,7 +28,7 @@ OF_NODE, OF_HOP = len(NODE_PARTS), len(HOP_PARTS)
 
 
 class Networks(NamedTuple):
-    """The three networks, whose last input holds the urgency, and the layout."""
+    """The three networks, whose last input holds the reserve factor, and the layout."""
 
     node: Dense
     hop: Dense
@@ -117,8 +116,8 @@ class GNNAgent(RulePolicy):
         return {"urgency": float(np.clip(urgency, *URGENCY_RANGE))}
 
     def new_settings(self) -> Networks:
-        network, urgency = self.network, with_urgency(np.zeros((1, 0)), self.urgency).item()
-        parts = [each.dense(urgency) for each in (network.node, network.hop, network.access_point)]
+        network, factor = self.network, self.network.table.input_for(self.urgency)
+        parts = [each.dense(factor) for each in (network.node, network.hop, network.access_point)]
         sizes = *self.net.charger.path_gain.shape, self.actions.fields.shapes["hop_score"][0]
         return Networks(*parts, self._shown, *sizes)
 

@@ -15,34 +15,27 @@ class LearnerSettings(GradientSettings):
     """The env that such an agent trains on."""
 
     interface: ClassVar[str] = "compact"
+    any_urgency: ClassVar[bool] = False
 
     objective: str | None = None  # the name of a user's own, which only training loads
     width: int = changed(GradientSettings, "width", 64)
     gamma: float = changed(GradientSettings, "gamma", 0.8)
     rate_decay: float = changed(GradientSettings, "rate_decay", 0.9)
+    urgency: float = setting(0.02, "The price of backlog in validation.", *URGENCY_RANGE)
+    checkpoints: int = changed(Settings, "checkpoints", 8)
     reserve_factor: float | None = setting(
-        None, "The reward's; none has it follow what sending has really cost.", 0.01, 100
+        None, "The reward's; none finds it in training.", 0.01, 100
     )
     episode_slots: int = setting(2000, "The length of a training episode.", 1, 10**9)
     shock_slots: float = setting(
         100.0, "The longest queue that an episode starts with, in slots of traffic.", 1, 1e9
     )
 
-    @property
-    def urgencies(self) -> tuple[float, float]:
-        """The least and the most that its copies train for."""
-        raise NotImplementedError
-
 
 class MLPSettings(LearnerSettings):
     """Stable-Baselines3's own network, for one layout and one urgency."""
 
-    urgency: float = setting(0.02, "The price of backlog that it trains for.", *URGENCY_RANGE)
     activation: Literal["tanh", "relu"] = setting("tanh", "Of the hidden layers: tanh or relu.")
-
-    @property
-    def urgencies(self) -> tuple[float, float]:
-        return self.urgency, self.urgency
 
     @property
     def fixed_keys(self) -> tuple[str, ...]:
@@ -66,22 +59,20 @@ class _PPOSettings(LearnerSettings, OnPolicySettings):
 class CompactPPOSettings(_PPOSettings, MLPSettings):
     """PPO on the compact action."""
 
-    steps: int = changed(Settings, "steps", 2_500_000)
+    steps: int = changed(Settings, "steps", 1_500_000)
 
 
 class GNNSettings(_PPOSettings):
-    """PPO with one network for all nodes and one for all hops. The urgency is an input."""
+    """PPO with one network for all nodes and one for all hops. It serves any urgency."""
 
-    steps: int = changed(Settings, "steps", 2_500_000)
+    any_urgency: ClassVar[bool] = True
+
+    steps: int = changed(Settings, "steps", 2_000_000)
     width: int = changed(GradientSettings, "width", 16)
     depth: int = changed(GradientSettings, "depth", 1)
     learning_rate: float = changed(GradientSettings, "learning_rate", 6e-3)
     shock_slots: float = changed(LearnerSettings, "shock_slots", 1000.0)
     general: bool = setting(False, "Whether it is offered for any scenario, with no warning.")
-
-    @property
-    def urgencies(self) -> tuple[float, float]:
-        return URGENCY_RANGE
 
     @property
     def generalist(self) -> bool:
@@ -92,7 +83,6 @@ class _ReplaySettings(MLPSettings, OffPolicySettings):
     steps: int = changed(Settings, "steps", 300_000)
     num_envs: int = changed(GradientSettings, "num_envs", 32)
     batch_size: int = changed(GradientSettings, "batch_size", 256)
-    gamma: float = changed(GradientSettings, "gamma", 0.8)
     learning_rate: float = changed(GradientSettings, "learning_rate", 1e-3)
     n_steps: int = changed(OffPolicySettings, "n_steps", 1)
     episode_slots: int = changed(LearnerSettings, "episode_slots", 300)

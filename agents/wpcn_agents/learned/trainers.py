@@ -1,5 +1,6 @@
 """Training by Stable-Baselines3's algorithms, unchanged, on the interfaces for learners."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -11,8 +12,10 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from wpcn_agents.learned import settings as kinds
 from wpcn_agents.learned.agent import mlp_arguments
+from wpcn_agents.learned.factors import URGENCIES, Charge, best_factors
 from wpcn_agents.learned.gnn import GNNPolicy, Shape
-from wpcn_agents.learned.training_env import LearnerEnv
+from wpcn_agents.learned.training_env import RANDOM_EVERY, LearnerEnv
+from wpcn_agents.store.weights import make_agent
 from wpcn_agents.training.sb3 import (
     ReplayTrainer,
     SB3Trainer,
@@ -21,15 +24,18 @@ from wpcn_agents.training.sb3 import (
     replay_arguments,
 )
 from wpcn_agents.training.trainer import Trial, Weights
-from wpcn_baselines.policies.protocol import USUAL_URGENCY
 from wpcn_gym.network.levels import new_level_prices
+from wpcn_gym.network.sites import TUNING_SITES, site_scenario
+from wpcn_gym.physics.types import Array
 
 VALIDATION_RUNS = 4
+TRIAL_SLOTS = 8000  # under each factor
+_KEPT = "kept_bits", "kept_j", "factors"
 START_LEVEL = 0.3  # of each battery's scale in validation, which is too short to fill them
 
 
 class LearnerTrainer(SB3Trainer):
-    """After each stage, a reserve factor that was not given follows the costs."""
+    """After each stage it finds the reserve factor, unless one was given."""
 
     settings: Any
     model: Any
@@ -38,24 +44,24 @@ class LearnerTrainer(SB3Trainer):
         super().learn(stage, on_step)
         self.model.env.unwrapped.keep_levels()
         if self.settings.reserve_factor is None:
-            self.model.env.unwrapped.follow_costs()
+            self.find_factor(stage)
+
+    def find_factor(self, stage: int) -> None:
+        """For the next stage."""
+        self.model.env.unwrapped.follow_backlog(self.settings.urgency)
 
     def trials(self) -> list[Trial]:
         settings, interface = self.settings, self.model.env.unwrapped.env.interface
         scale_j = new_level_prices(interface.net, interface.prices).scale_j
         slots = settings.validation_slots or min(60_000, settings.steps // 4)
-        urgency, start = getattr(settings, "urgency", USUAL_URGENCY), START_LEVEL * scale_j
-        return [
-            Trial(settings.scenario, urgency, slots, VALIDATION_RUNS, {}, {"batteries_j": start})
-        ]
+        options = {"urgency": settings.urgency} if settings.any_urgency else {}
+        start = {"batteries_j": START_LEVEL * scale_j}
+        return [Trial(settings.scenario, settings.urgency, slots, VALIDATION_RUNS, options, start)]
 
     def _live_tensors(self) -> Weights:
         env = self.model.env.unwrapped
-        kept = {name: torch.from_numpy(getattr(env, name)) for name in ("kept_bits", "kept_j")}
+        kept = {name: torch.from_numpy(getattr(env, name)) for name in _KEPT}
         return super()._live_tensors() | kept
-
-    def _numbers(self) -> list[tuple[object, str, type]]:
-        return [*super()._numbers(), (self.model.env.unwrapped, "reserve_factor", float)]
 
 
 class CompactPPOTrainer(LearnerTrainer):
@@ -80,6 +86,33 @@ class CompactPPOTrainer(LearnerTrainer):
 
 class GNNTrainer(CompactPPOTrainer):
     """The same, with shared weights."""
+
+    def find_factor(self, stage: int) -> None:
+        """For each urgency, by a run from the levels of a copy that has had about that factor."""
+        settings, env, weights = self.settings, self.model.env.unwrapped, self.weights()
+        if env.factors.min() == env.factors.max():
+            return
+        slots = min(TRIAL_SLOTS, settings.steps // 100 + 1) * (3 if stage == self.stages - 1 else 1)
+
+        def costs_under(factor: float) -> Array:
+            near = abs(env.factors - factor).argmin() // RANDOM_EVERY * RANDOM_EVERY
+            start = {"queues_bits": env.kept_bits[near], "batteries_j": env.kept_j[near]}
+            told = weights | {"table.factors": torch.full(URGENCIES.shape, factor)}
+            costs = np.zeros(len(URGENCIES))
+            for charge in self._charges:
+                agent = make_agent(settings, told, charge.scenario)
+                there = start if charge.scenario is settings.scenario else None
+                costs += charge.trial(agent, self.stage_seed(stage), there, slots)
+            return costs
+
+        self.model.policy.network.table.factors[:] = torch.tensor(best_factors(costs_under))
+
+    @functools.cached_property
+    def _charges(self) -> list[Charge]:
+        scenario = self.settings.scenario
+        if scenario.network_generator is None:
+            return [Charge(scenario)]
+        return [Charge(site_scenario(scenario, site)) for site in TUNING_SITES[:2]]
 
     @staticmethod
     def make_model(settings: kinds.GNNSettings) -> PPO:

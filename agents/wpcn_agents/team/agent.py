@@ -2,11 +2,8 @@
 
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from wpcn_agents.learned.dense import Dense, forward
 from wpcn_agents.learned.gnn_agent import GNNAgent
-from wpcn_agents.learned.training_env import with_urgency
 from wpcn_agents.team.network import TeamNetwork
 from wpcn_agents.training.settings import URGENCY_RANGE
 from wpcn_agents.training.trainer import Weights, load_weights
@@ -92,7 +89,7 @@ class TeamAgent(RulePolicy):
         return GNNAgent.guess(scenario, urgency)
 
     def new_settings(self) -> Networks:
-        network, urgency = self.network, with_urgency(np.zeros((1, 0)), self.urgency).item()
+        network, urgency = self.network, self.network.table.input_for(self.urgency)
         return Networks(
             network.node.dense(urgency),
             network.hop.dense(urgency),

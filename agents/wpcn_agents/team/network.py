@@ -10,6 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from wpcn_agents.learned.factors import FactorTable
 from wpcn_agents.learned.gnn import GNNPolicy, Outputs, Shape, _beside, _Layers
 from wpcn_gym.interfaces.team import HOP_PARTS, QUEUE
 from wpcn_gym.spaces.fields import Fields
@@ -39,6 +40,7 @@ class TeamNetwork(nn.Module):
         self.node = _Layers(NODE_INPUTS, width, depth, 3)
         self.hop = _Layers(len(HOP_PARTS) + 1, width, depth, 3)
         self.access_point = _Layers(AP_INPUTS, width, depth, 2)
+        self.table = FactorTable()
         self.critic = _Layers(2, width, 1, 1)
 
     def forward(self, observations: Tensor, shape: Shape) -> Outputs:

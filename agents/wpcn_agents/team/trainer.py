@@ -1,19 +1,20 @@
 """Training a team by PPO, with all its agents in one step of the native vector env."""
 
+from typing import Any
+
 from stable_baselines3 import PPO
 
-from wpcn_agents.learned.trainers import CompactPPOTrainer
+from wpcn_agents.learned.trainers import GNNTrainer
 from wpcn_agents.learned.training_env import LearnerEnv
 from wpcn_agents.team.network import TeamPolicy, team_shape
-from wpcn_agents.team.settings import TeamSettings
 from wpcn_agents.training.sb3 import ppo_arguments
 
 
-class TeamTrainer(CompactPPOTrainer):
+class TeamTrainer(GNNTrainer):
     """The `gnn` agent's training, on the team interface."""
 
     @staticmethod
-    def make_model(settings: TeamSettings) -> PPO:
+    def make_model(settings: Any) -> PPO:
         env = LearnerEnv(settings)
         shape = team_shape(env.env.actions.fields)
         return PPO(
