@@ -173,7 +173,7 @@ def _read_reports(net: Network, state: State, near: Neighbours) -> None:
 @kernel
 def _joule_price(levels: LevelPrices, node: int, level_j: float) -> float:
     """The level price, where the battery is net of the node's own queues alone."""
-    z = level_j / levels.scale_j[node]
+    z = level_j / levels.scale_j[node] if levels.spends[node] else math.inf
     return levels.top[node] * (math.exp(-min(z, 100.0)) if z > 0 else 1 - z)
 
 

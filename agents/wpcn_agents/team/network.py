@@ -1,23 +1,26 @@
 """The team's networks as they are trained: the `gnn` agent's, cut off from all that is not local.
 
 A sender scores each of its hops with one network. An E-AP weighs each node with a second, and sets
-its share with a third. Only the value, which no action reads, joins the agents and the backlog.
+its share with a third. Only the value, which no action reads, joins the agents.
 """
 
 import math
 from typing import Any
 
 import torch
+from gymnasium.spaces import Box
+from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from wpcn_agents.learned.factors import FactorTable
-from wpcn_agents.learned.gnn import GNNPolicy, Outputs, Shape, _beside, _Layers
+from wpcn_agents.learned.gnn import GNNPolicy, Outputs, Shape, _Layers
+from wpcn_agents.team.settings import TeamSettings
 from wpcn_gym.interfaces.team import HOP_PARTS, QUEUE
 from wpcn_gym.spaces.fields import Fields
 
-NODE_INPUTS = 5  # its energy gain, price and battery, the beam's worth and the urgency
-AP_INPUTS = 3  # the beam's worth, the mean of what the nodes' network passes on, and the urgency
-QUEUE_CENTRE, QUEUE_SCALE = 0.7, 3.0  # A queue is read as the log of its length over seven slots'.
+# A queue is read as the log of its length over seven slots' arrivals, within ±QUEUE_LIMIT. So the
+# longest queues all look alike, and like those that training meets.
+QUEUES = tuple(part for part, name in enumerate(HOP_PARTS) if name.endswith("queue"))
+QUEUE_CENTRE, QUEUE_SCALE, QUEUE_LIMIT = 0.7, 3.0, 3.0
 
 
 def team_shape(actions: Fields) -> Shape:
@@ -27,49 +30,79 @@ def team_shape(actions: Fields) -> Shape:
 
 
 class TeamNetwork(nn.Module):
-    """The last output of each of the three is its share of the state's value."""
+    """The last output of each of the three is its share of the state's value.
 
-    centre: Tensor
-    scale: Tensor
+    Args:
+        hops: How many get a bias of their own, by which nodes that look alike can take different
+            parts. It is 0 where the hops change from site to site.
+    """
 
-    def __init__(self, width: int, depth: int) -> None:
+    def __init__(self, width: int, depth: int, hops: int) -> None:
         super().__init__()
-        queues = torch.tensor([name.endswith("queue") for name in HOP_PARTS])
-        self.register_buffer("centre", QUEUE_CENTRE * queues)
-        self.register_buffer("scale", torch.where(queues, QUEUE_SCALE, 1.0))
-        self.node = _Layers(NODE_INPUTS, width, depth, 3)
-        self.hop = _Layers(len(HOP_PARTS) + 1, width, depth, 3)
-        self.access_point = _Layers(AP_INPUTS, width, depth, 2)
-        self.table = FactorTable()
-        self.critic = _Layers(2, width, 1, 1)
+        self.node = _Layers(4, width, depth, 3)  # its gain, price and battery; the beam's worth
+        self.hop = _Layers(len(HOP_PARTS), width, depth, 3)
+        self.access_point = _Layers(2, width, depth, 2)  # that worth, and what the nodes pass on
+        self.hop_bias = nn.Parameter(torch.zeros(hops))
 
     def forward(self, observations: Tensor, shape: Shape) -> Outputs:
-        """From the team interface's observations, each followed by its urgency."""
+        """From the team interface's observations."""
         aps, pairs, hops, _ = shape
         nodes = pairs // aps
-        sizes = [aps, pairs, 1, nodes, nodes, len(HOP_PARTS) * hops, 1]
-        worth, gain, backlog, price, battery, of_hops, urgency = observations.split(sizes, 1)
+        sizes = [aps, pairs, 1, nodes, nodes, len(HOP_PARTS) * hops]
+        worth, gain, _, price, battery, of_hops = observations.split(sizes, 1)
         of_hops = of_hops.reshape(-1, len(HOP_PARTS), hops)
         row, hop = torch.nonzero(of_hops[:, QUEUE], as_tuple=True)
-        by_hop = self.hop(
-            torch.cat([(of_hops[row, :, hop] - self.centre) * self.scale, urgency[row]], 1)
-        )
+        parts = of_hops[row, :, hop]
+        parts[:, QUEUES] = (QUEUE_SCALE * (parts[:, QUEUES] - QUEUE_CENTRE)).clamp(max=QUEUE_LIMIT)
+        score, rate, of_hop = self.hop(parts).unbind(1)
+        score = score + self.hop_bias[hop] if len(self.hop_bias) else score
         seen = gain, price.repeat(1, aps), battery.repeat(1, aps), worth.repeat_interleave(nodes, 1)
-        by_node = self.node(_beside(torch.stack(seen, -1), urgency))
-        passed_on = by_node[..., 1].reshape(-1, aps, nodes).mean(2)
-        by_ap = self.access_point(_beside(torch.stack([worth, passed_on], -1), urgency))
-        value = by_ap[..., -1].mean(1) + by_node[..., -1].sum(1) / (aps * math.sqrt(nodes))
-        value = value.index_add(0, row, by_hop[:, -1] / 2) * (1 - backlog[:, 0]) / 2
-        value = value + self.critic(torch.cat([backlog, urgency], 1))[:, 0]
-        return Outputs(by_ap[..., 0], by_node[..., 0], by_hop[:, :2], value, row, hop)
+        weight, passed_on, of_node = self.node(torch.stack(seen, -1)).unbind(2)
+        passed_on = passed_on.reshape(-1, aps, nodes).mean(2)
+        share, of_ap = self.access_point(torch.stack([worth, passed_on], -1)).unbind(2)
+        value = of_ap.mean(1) + of_node.sum(1) / (aps * math.sqrt(nodes))
+        value = value.index_add(0, row, of_hop / 2)
+        return Outputs(share, weight, torch.stack([score, rate], 1), value, row, hop)
 
 
 class TeamPolicy(GNNPolicy):
     """The agents explore independently, and learn from the reward that they share."""
 
     def __init__(
-        self, *spaces_and_rate: Any, shape: Shape, width: int, depth: int, **_: Any
+        self,
+        observation_space: Box,
+        action_space: Box,
+        lr_schedule: Schedule,
+        shape: Shape,
+        settings: TeamSettings,
+        **_: Any,
     ) -> None:
-        super().__init__(*spaces_and_rate, shape=shape, width=width, depth=depth)  # type: ignore[misc]
-        self.network = TeamNetwork(width, depth)  # type: ignore[assignment]
+        super().__init__(observation_space, action_space, lr_schedule, shape, 1, 1)
+        hops = 0 if settings.scenario.network_generator else shape.hops
+        self.network = TeamNetwork(settings.width, settings.depth, hops)  # type: ignore[assignment]
         self.optimizer = torch.optim.Adam(self.parameters(), **self.optimizer.defaults)
+
+    def _log_prob(self, mean: Outputs, actions: Tensor) -> Tensor:
+        """All draws with one effect count as one action (Fujita and Maeda's clipped gradient).
+
+        Most hops are silent in a slot, and their noise would otherwise drown out the few that send.
+        """
+        aps, pairs, hops, rates = self.shape
+        shares, weights, of_hops = actions.split([aps, pairs, hops * (1 + rates)], 1)
+        (of_share, of_weight, spread), score = self._spreads(), of_hops[mean.row, mean.hop]
+        by_hop = _censored(score, mean.hops[:, 0], spread, 0.0)
+        if rates:
+            rate = of_hops[mean.row, hops + mean.hop]
+            by_hop = by_hop + _censored(rate, mean.hops[:, 1], spread, -1.0) * (score > 0)
+        beams = (
+            (-0.5 * ((weights - mean.weights) / of_weight) ** 2).reshape(*shares.shape, -1).sum(2)
+        )
+        total = _censored(shares, mean.shares, of_share, -1.0) + beams * (shares > -1)
+        return total.sum(1).index_add(0, mean.row, by_hop)
+
+
+def _censored(drawn: Tensor, mean: Tensor, spread: Tensor, low: float) -> Tensor:
+    """The log odds of a normal draw, of which the env reads only the part from `low` to 1."""
+    z = (drawn.clamp(low, 1.0) - mean) / spread
+    beyond = torch.special.log_ndtr(torch.where(drawn >= 1, -z, z))
+    return torch.where((drawn > low) & (drawn < 1), -0.5 * z**2, beyond)

@@ -39,7 +39,7 @@ from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import check_number
 
-LEAST_SPREAD = 0.1  # of the observed saving, where links hardly fade
+LEAST_SPREAD = 0.0167  # of a hop's cost, where links hardly fade
 CURVED_FOCUS = 4.0  # the power of the beam's weights, where a harvester needs a strong beam
 
 
@@ -119,14 +119,13 @@ class RandomAccess(RulePolicy):
         super().__init__(source)
         net, links = self.net, self.spaces.hops[:, 0]
         share = check_number("energy_share", energy_share, 0.0, MOST_SHARE) / MOST_SHARE
-        good, usual = (sum(joules_at_fade(net, fade))[links[links >= 0]] for fade in (1.0, 0.0))
         self._access = Access(
             *net.charger.path_gain.shape,
             hops=len(links),
             share=2 * share - 1,
             focus=1.0 if self.scenario.harvester == "linear" else CURVED_FOCUS,
             rate=safe_rate(net),
-            spread=max(6 * float(np.median(1 - good / usual)), LEAST_SPREAD),
+            spread=6 * fade_spread(self.spaces),
             chances=np.array(chances),
             bar=math.log(check_number("patience", patience, 1e-30, 1e30)),
             **rest,
@@ -145,6 +144,13 @@ class RandomAccess(RulePolicy):
 
 
 RandomAccess.rule = compile_rule(RandomAccess, Team, _rule)
+
+
+def fade_spread(team: Any) -> float:
+    """The share of a typical hop's joules that a fade of one standard deviation saves."""
+    links = team.hops[team.hops[:, 0] >= 0, 0]
+    good, usual = (sum(joules_at_fade(team.net, fade))[links] for fade in (1.0, 0.0))
+    return max(float(np.median(1 - good / usual)), LEAST_SPREAD)
 
 
 def _air_load(scenario: Scenario) -> float:

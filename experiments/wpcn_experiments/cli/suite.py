@@ -10,7 +10,7 @@ from wpcn_experiments.cli import options
 app = typer.Typer(help="The benchmark suites.", no_args_is_help=True, rich_markup_mode=None)
 
 Presets = Annotated[list[str] | None, typer.Argument(help="By default all those of --suite.")]
-Suite = Annotated[str, typer.Option(metavar="NAME", help="classic or field.")]
+Suite = Annotated[str, typer.Option(metavar="NAME", help="classic, field or teams.")]
 Quick = Annotated[bool, typer.Option("--quick", help="Tiny runs, to check it works.")]
 Keep = Annotated[
     bool,
@@ -167,6 +167,48 @@ def duel(
         options.print_table(ablated)
     print(f"This is {describe_protocol(result)}. Each interval covers its own row's saving at 99%.")
     options.note(f"Every run's figures are in {folder / 'duel.json'}")
+
+
+@app.command()
+def teams(
+    presets: Annotated[
+        list[str] | None, typer.Argument(help="By default paper and crowded.")
+    ] = None,
+    steps: options.Steps = None,
+    quick: Quick = False,
+    keep: Keep = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    workers: options.Workers = None,
+) -> None:
+    """Plot what it costs to let nodes decide for themselves, against central control."""
+    from wpcn_experiments.reports.style import save_figure
+    from wpcn_experiments.suite.files import describe_protocol
+    from wpcn_experiments.suite.teams import plot_teams, run_teams, teams_table
+
+    folder = options.results_path(out, "teams", resume).expanduser()
+    with options.resumable(folder):
+        result = run_teams(
+            folder,
+            presets,
+            steps=steps,
+            quick=quick,
+            workers=workers,
+            overwrite=overwrite,
+            resume=resume,
+            keep=keep,
+        )
+    if table := teams_table(result):
+        options.print_table(table)
+        save_figure(plot_teams(result), folder / "teams")
+        print(f"This is {describe_protocol(result)}. The intervals are at 95%.")
+        options.note(f"teams.json and the plot are in {folder}")
+    failures = [failure for preset in result["presets"] for failure in preset["failures"]]
+    for failure in failures:
+        options.note(f"{failure['label']} failed: {failure['error']}")
+    if failures:
+        raise typer.Exit(1)
 
 
 @app.command()

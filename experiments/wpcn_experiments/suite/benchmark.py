@@ -1,4 +1,4 @@
-"""The tuning, training and measuring behind `wpcn suite run`, `duel` and `score`."""
+"""The tuning, training and measuring behind `wpcn suite run`, `duel`, `score` and `teams`."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -36,6 +36,7 @@ class Entrant(NamedTuple):
     training: Mapping[str, Any] | None = None  # the `algorithm`, `scenario` and settings
     env: str | None = None
     deterministic: bool = True
+    keys: Mapping[str, Any] = {}  # of the scenario, to change for it; the bounds must still hold
 
     def name(self, k: int) -> str:
         return self.policy.replace("{seed}", str(k))
@@ -76,9 +77,9 @@ class Benchmark(NamedTuple):
             if each.label in [other.label for other in ranked[:i]]:
                 raise InputError(f"the line-up already has rows named {each.label}")
             for k in range(0 if each.training else self.protocol.seeds):
-                check_policy(each.name(k), scenario)
+                check_policy(each.name(k), scenario.replace(**each.keys))
             if each.env:
-                make_env(each.env, scenario).close()
+                make_env(each.env, scenario.replace(**each.keys)).close()
 
     def _preset(self, name: str, lineup: Sequence[Entrant]) -> Comparison:
         scenario = load_scenario(name)
@@ -100,7 +101,7 @@ class Benchmark(NamedTuple):
                 run = scenario, entrant, urgency, k, found
                 jobs[i] = self._measuring(*run, FIRST_EVALUATION_SEED + k)
                 rivals = sum(other.role == entrant.role for other in lineup) > 1
-                if k == 0 and rivals and entrant.role != EXTRA:
+                if k == 0 and rivals and entrant.role in (BASELINE, CHALLENGER):
                     jobs[entrant.label, urgency] = self._measuring(*run, CHOOSING_SEED)
         done = self._done(jobs, f"{name}: measuring")
         # Failing on its worst seeds must not leave a policy with only its best.
@@ -110,6 +111,7 @@ class Benchmark(NamedTuple):
             if i in done and entrant.label not in failed:
                 tried = getattr(done.get((entrant.label, urgency)), "value", None)
                 keys: dict[str, Any] = {"policy": entrant.label, "role": entrant.role}
+                keys |= {"scenario_keys": dict(entrant.keys)} if entrant.keys else {}
                 keys["validation_cost_w"] = tried and tried["cost_w"]
                 if i in first:
                     keys["training_seed" if entrant.training else "tuning_seed"] = k
@@ -126,7 +128,7 @@ class Benchmark(NamedTuple):
     def _preparing(
         self, scenario: Scenario, entrant: Entrant, urgency: float, k: int
     ) -> Job | None:
-        name = entrant.name(k)
+        name, scenario = entrant.name(k), scenario.replace(**entrant.keys)
         if entrant.training:
             label, how = f"training {entrant.label}, seed {k}", {**entrant.training, "seed": k}
             return training_job(label, out=Path(name), resume=self.resume, **how)
@@ -138,7 +140,7 @@ class Benchmark(NamedTuple):
     def _measuring(
         self, scenario: Scenario, entrant: Entrant, urgency: float, k: int, tuned: Any, seed: int
     ) -> Job:
-        name = entrant.name(k)
+        name, scenario = entrant.name(k), scenario.replace(**entrant.keys)
         usual = tuned[0]["settings"] if tuned else declared(name).guess(scenario, urgency)
         arguments = {
             "name": name,

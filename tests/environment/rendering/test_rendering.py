@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 
 from wpcn_gym import Scenario
 from wpcn_gym.layouts import grid
-from wpcn_gym.rendering.network_map import BATTERY, STREAM_COLOURS
+from wpcn_gym.rendering.network_map import AMBIENT, BATTERY, BEAM, STREAM_COLOURS, TROUBLE
 
 # The E-AP has one node due east of it and one due north.
 CORNER = Scenario(nodes=[(8, 0), (0, 8)], links=[(1, 2), (2, 1)], streams=[(1, 2)], rician_k_db=60)
@@ -123,3 +123,21 @@ def test_blocked_links_and_nodes_that_are_down_are_marked_in_red(keys):
         return (abs(env.render()[:540].astype(int) - (178, 24, 43)).max(axis=-1) < 20).sum()
 
     assert red_pixels(**keys) > 200 > 20 * red_pixels()
+
+
+def test_a_collision_is_drawn_only_when_both_ends_send():
+    env, red = started(CORNER.replace(medium_access="contention", streams=[(1, 2), (2, 1)])), []
+    for powers_w in ([1e-3, 0], [1e-3, 1e-3]):
+        env.reset(seed=0, options={"queues_bits": 1e6, "batteries_j": 1.0})
+        env.step(env.actions.encode(link_power_w=powers_w, link_stream=[0, 1]))
+        red.append(pixels(env.render(), TROUBLE))
+    assert red[1] > red[0] + 200
+
+
+@pytest.mark.parametrize("ap_power_w", [4, 0])
+def test_ambient_power_is_drawn_and_an_absent_access_point_is_not(ap_power_w):
+    env = started(CORNER.replace(ambient_w=1e-5, ap_power_w=ap_power_w))
+    before = pixels(env.render(), AMBIENT)
+    env.step(env.actions.encode())
+    assert pixels(env.render(), AMBIENT) > before + 50
+    assert (pixels(env.render(), BEAM) > 50) == bool(ap_power_w)
