@@ -55,7 +55,7 @@ def test_the_censored_gradient_is_that_of_the_expected_reward():
     """The reward is 1 for a positive score, so its mean is Φ(mean / spread)."""
     mean, spread = torch.tensor(-0.3, requires_grad=True), torch.tensor(0.4)
     drawn = -0.3 + spread * torch.randn(200_000, generator=torch.Generator().manual_seed(0))
-    (_censored(drawn, mean, spread, 0.0) * ((drawn > 0) - 0.7 * torch.ones(()))).mean().backward()
+    (_censored(drawn, mean, spread, 0.0) * ((drawn > 0).float() - 0.7)).mean().backward()
     assert mean.grad == pytest.approx(np.exp(-0.5 * 0.75**2) / np.sqrt(2 * np.pi) / 0.4, rel=0.02)
 
 
@@ -64,12 +64,14 @@ def test_pressure_charges_for_queues_that_grow_and_pays_for_those_that_shrink():
     for action in (-1.0, 1.0):
         rewards = []
         for pressure in (0.0, 1.0):
-            env = TeamEnv(make_settings("team", SMALL, num_envs=1, pressure=pressure))
+            env = TeamEnv(
+                make_settings("team", SMALL, num_envs=1, batch_size=16, pressure=pressure)
+            )
             env.seed(0)
-            env.set_options({"queues_bits": 1e4, "batteries_j": 1.0})
+            env.kept_bits[0, 1, 1], env.kept_j[:] = 1e4, 1.0
             env.reset()
             scores = np.full((1, *env.action_space.shape), -1.0)
-            scores[0, -1] = action
+            scores[0, -len(env.env.interface.hops) :] = action
             rewards.append(env.step(scores)[1][0])
         extra[action] = rewards[1] - rewards[0]
     assert extra[-1.0] < 0 < extra[1.0]
@@ -77,7 +79,7 @@ def test_pressure_charges_for_queues_that_grow_and_pays_for_those_that_shrink():
 
 def test_a_trained_team_loads_and_runs_on_another_layout(tmp_path):
     with pytest.warns(UserWarning, match="delivers|another scenario"):
-        train("team", APART, tmp_path, steps=256, num_envs=8, checkpoints=2, progress=False)
+        train("team", APART, tmp_path, steps=256, num_envs=8, batch_size=128, progress=False)
         own, moved = load_agent(tmp_path), load_agent(tmp_path, "crowded")
     assert own.new_settings().hop_bias.any() and not moved.new_settings().hop_bias.any()
     assert evaluate(moved, slots=200, warmup=0).slots == 200

@@ -30,13 +30,14 @@ def make_env(scenario=APART, interface="discrete"):
 
 
 def charge(observation):
-    return 1
+    return 1 + FIELDS.split(observation)["battery"].argmin()
 
 
 def send(observation, action_masks):
-    return np.flatnonzero(action_masks)[-1]
+    return np.flatnonzero(action_masks)[-1] * (FIELDS.split(observation)["coin"].max() > 0)
 
 
+FIELDS = make_env().observation_fields["ap_1"]
 TEAM = {"ap": charge, "node": send}
 
 
@@ -45,7 +46,7 @@ def played_by_hand(seed, warmup, slots):
     (seen, infos), rows = env.reset(seed=seed), []
     for _ in range(warmup + slots):
         nodes = {agent: send(seen[agent], infos[agent]["action_mask"]) for agent in env.agents[1:]}
-        seen, *_, infos = env.step({"ap_1": 1} | nodes)
+        seen, *_, infos = env.step({"ap_1": charge(seen["ap_1"])} | nodes)
         rows.append([infos["ap_1"][key] for key in ("backlog_bits", "delivered_bits")])
     return np.mean(rows[warmup:], axis=0)
 
@@ -57,13 +58,15 @@ class Shared:
 
     def predict(self, observation, action_masks):
         jobs = [
-            1 if row[0] else send(row, m) for row, m in zip(observation, action_masks, strict=True)
+            charge(row) if row[0] else send(row, m)
+            for row, m in zip(observation, action_masks, strict=True)
         ]
         return np.array(jobs), None
 
 
 def together(seen, action_masks):
-    return {agent: send(seen[agent], action_masks[agent]) for agent in seen} | {"ap_1": 1}
+    jobs = {agent: send(seen[agent], action_masks[agent]) for agent in seen}
+    return jobs | {"ap_1": charge(seen["ap_1"])}
 
 
 @pytest.mark.parametrize(
@@ -111,7 +114,8 @@ def test_a_comparison_and_the_suite_take_a_team_and_its_env_by_name():
 
 
 def test_a_team_is_measured_on_new_sites():
-    assert evaluate(TEAM, make_env("unknown-site"), slots=400).runs > 1
+    env = make_env("unknown-site")
+    assert evaluate({"ap": lambda _: 1, "node": lambda _: 1}, env, slots=400).runs > 1
 
 
 @pytest.mark.parametrize(
@@ -122,7 +126,7 @@ def test_a_team_is_measured_on_new_sites():
         (TEAM | {"ap": 3}, make_env, "must have predict"),
         (TEAM, lambda: APART, "needs their PettingZoo env"),
         (TEAM, lambda: utils.parallel_to_aec(make_env()), "aec_to_parallel"),
-        (charge, make_env, "a dict of each agent's action"),
+        (len, make_env, "a dict of each agent's action"),
         (Shared(), lambda: make_env(interface="plain"), "observations have shape"),
         (make_baseline("idle", APART), make_env, "give it the scenario"),
     ],
@@ -145,16 +149,18 @@ def test_the_manuals_recipe_trains_and_is_measured(heading, module):
     if module == "torchrl":
         importlib.import_module("torchrl.envs").check_env_specs(names["env"])
         assert set(names["env"].group_map) == {"ap", "node"}
+        assert all(each.grad.any() for each in names["net"].parameters())
+        jobs = names["PettingZooWrapper"](make_env(), use_mask=True, categorical_actions=True)
+        data = jobs.rollout(20)["node"]
+        assert data["action_mask"].gather(-1, data["action"][..., None]).all()
     else:
         assert names["model"].num_timesteps >= 2000
 
 
 def test_the_table_and_the_plot_give_no_gap_for_runs_that_do_not_count():
     def row(policy, seed, cost_w, steady):
-        figures = {"power_w": 1.0, "backlog_bits": 10.0, "delivered_fraction": 1.0}
-        return figures | dict(
-            policy=policy, role="baseline", seed=seed, cost_w=cost_w, steady=steady
-        )  # noqa: C408
+        run = {"policy": policy, "role": "baseline", "seed": seed, "steady": steady}
+        return run | {"cost_w": cost_w, "power_w": 1, "backlog_bits": 9, "delivered_fraction": 1}
 
     rows = [row("a", 0, 2.4, True), row("a", 1, 2.6, True), row("b", 0, 2.1, True)]
     result = {"presets": [{"name": "x", "min_cost_w": 2.0, "rows": [*rows, row("b", 1, 2, False)]}]}
