@@ -8,13 +8,15 @@ from wpcn_experiments import moved
 if TYPE_CHECKING:
     from wpcn_experiments.comparison.run import compare
     from wpcn_experiments.evaluation.measure import Evaluation, evaluate
+    from wpcn_experiments.learning.callback import LearningCurve
     from wpcn_experiments.training import train
 
-__all__ = ["Evaluation", "compare", "evaluate", "train"]
+__all__ = ["Evaluation", "LearningCurve", "compare", "evaluate", "train"]
 
 _HOMES = {
     "Evaluation": "evaluation.measure",
     "evaluate": "evaluation.measure",
+    "LearningCurve": "learning.callback",
     "compare": "comparison.run",
     "train": "training",
 }

@@ -7,8 +7,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from wpcn_agents.store.description import FILE, describe
 from wpcn_agents.store.weights import load_checkpoint, make_agent, save_agent, save_checkpoint
 from wpcn_agents.training.settings import (
@@ -20,9 +18,11 @@ from wpcn_agents.training.settings import (
 )
 from wpcn_agents.training.threads import one_thread
 from wpcn_agents.training.trainer import Trainer, Trial, Weights
-from wpcn_experiments.evaluation.scoring import VALIDATION_SEED, backlog_weight, score
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_experiments.jobs.provenance import scenario_flags, versions
+from wpcn_experiments.learning.validation import Figures, references, validate
+from wpcn_experiments.reports.learning import plot_learning
+from wpcn_experiments.reports.style import save_figure
 from wpcn_gym import InputError, Objective
 from wpcn_gym.models import models_digest
 from wpcn_gym.models.registry import KEYS, users_model
@@ -36,7 +36,7 @@ from wpcn_gym.objectives.loading import (
 from wpcn_gym.presets import scenario_of
 from wpcn_gym.runtime.files import PathLike, claim_folder
 
-CHECKPOINT = "checkpoint.safetensors"
+CHECKPOINT, FIGURE = "checkpoint.safetensors", "learning"
 NOTHING, MOST = 0.01, 0.95  # delivered fractions: under them, none of the traffic, or too little
 _CARRIED = "inherited", "models_digest", "objective_digest", "enough_delivered"  # into agent.json
 # The settings that `wpcn train` has a flag of their own for. `--with` sets any.
@@ -55,6 +55,7 @@ def train(
     overwrite: bool = False,
     progress: bool = True,
     objective: ObjectiveLike = None,
+    figure: bool = False,
     **settings: Any,
 ) -> dict[str, Any]:
     """Train an agent of any of `ALGORITHMS`, and save in `out` the checkpoint that validates best.
@@ -63,7 +64,7 @@ def train(
     `resume`, a run that was cut off carries on from its last checkpoint, and a finished one is
     left as it is. The result is the saved agent's description. An agent that does not carry the
     traffic is saved with a warning. A user's `objective` gives the reward's cost, and picks the
-    checkpoint.
+    checkpoint. With `figure`, the learning curve is drawn in `out` too.
     """
     chosen = make_settings(
         algorithm, scenario_of(scenario).replace(**objective_keys(objective)), **settings
@@ -74,11 +75,11 @@ def train(
         checkpoint = folder / CHECKPOINT
         if resume and checkpoint.exists():
             state, earlier = load_checkpoint(checkpoint)
-            _run(_resumed(folder, earlier, chosen), folder, progress, state, earlier)
+            _run(_resumed(folder, earlier, chosen), folder, progress, figure, state, earlier)
         elif resume and (folder / FILE).exists():
             _resumed(folder, describe(folder).record, chosen)
         else:
-            _run(chosen, folder, progress)
+            _run(chosen, folder, progress, figure)
     record = describe(folder).record
     if fault := shortfall(record):
         warnings.warn(f"the agent saved in {out} {fault}", stacklevel=2)
@@ -144,6 +145,7 @@ def _run(
     settings: Settings,
     folder: Path,
     progress: bool,
+    figure: bool,
     state: Weights | None = None,
     earlier: dict[str, Any] | None = None,
 ) -> None:
@@ -177,6 +179,8 @@ def _run(
                 tensors = trainer.state() | {f"best:{key}": value for key, value in best.items()}
                 save_checkpoint(checkpoint, tensors, record | {"settings": settings.record()})
                 _save_best(folder, settings, best, record)
+    if figure:
+        _draw(folder, settings, history, trials)
     checkpoint.unlink()
 
 
@@ -193,14 +197,18 @@ def _restore(trainer: Trainer, path: Path, state: Weights, record: dict[str, Any
 
 
 def _validate(settings: Settings, weights: Weights, trials: list[Trial]) -> dict[str, float]:
-    """Mean figures on seeds of their own. The delivered fraction is that of the worst trial."""
-    scores = []
-    for scenario, urgency, slots, runs, options, start in trials:
-        agent = make_agent(settings, weights, scenario, **options)
-        weight, how = backlog_weight(scenario, urgency), (runs, None, start, objective_of(settings))
-        scores.append(score(agent, scenario, weight, slots, VALIDATION_SEED, *how))
-    means = {key: float(np.mean([each[key] for each in scores])) for key in scores[0]}
-    return means | {"delivered_fraction": min(each["delivered_fraction"] for each in scores)}
+    def agent_for(trial: Trial) -> Any:
+        return make_agent(settings, weights, trial.scenario, **trial.options)
+
+    return validate(agent_for, trials, objective_of(settings))
+
+
+def _draw(folder: Path, settings: Settings, history: list[Figures], trials: list[Trial]) -> None:
+    name = objective_of(settings)
+    curve = [each | {"cost": cost_of(each)} for each in history]
+    aim, lines = objective_on(settings.scenario, name), references(trials, name)
+    figure = plot_learning({settings.algorithm: [curve]}, lines, unit=aim.unit if aim else "W")
+    save_figure(figure, folder / FIGURE)
 
 
 def _save_best(folder: Path, settings: Settings, weights: Weights, record: dict[str, Any]) -> None:

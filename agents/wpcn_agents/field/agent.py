@@ -47,7 +47,7 @@ class FieldAgent(Predictive):
     """
 
     tunable: ClassVar = {}
-    learned = True
+    learned = steers = True
 
     def __init__(
         self,

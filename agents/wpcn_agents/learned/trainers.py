@@ -24,14 +24,23 @@ from wpcn_agents.training.sb3 import (
     replay_arguments,
 )
 from wpcn_agents.training.trainer import Trial, Weights
+from wpcn_gym import Scenario
 from wpcn_gym.network.levels import new_level_prices
-from wpcn_gym.network.sites import TUNING_SITES, site_scenario
+from wpcn_gym.network.prices import base_prices
+from wpcn_gym.network.sites import TUNING_SITES, first_world, site_scenario
 from wpcn_gym.physics.types import Array
 
-VALIDATION_RUNS = 4
+VALIDATION_SLOTS, VALIDATION_RUNS = 60_000, 4
 TRIAL_SLOTS = 8000  # under each factor
 _KEPT = "kept_bits", "kept_j", "factors"
 START_LEVEL = 0.3  # of each battery's scale in validation, which is too short to fill them
+
+
+def learner_trial(scenario: Scenario, urgency: float, slots: int) -> Trial:
+    """The validation of a learner."""
+    net = first_world(scenario).net
+    start = {"batteries_j": START_LEVEL * new_level_prices(net, base_prices(net)).scale_j}
+    return Trial(scenario, urgency, slots, VALIDATION_RUNS, {}, start)
 
 
 class LearnerTrainer(SB3Trainer):
@@ -51,12 +60,10 @@ class LearnerTrainer(SB3Trainer):
         self.model.env.unwrapped.follow_backlog(self.settings.urgency)
 
     def trials(self) -> list[Trial]:
-        settings, interface = self.settings, self.model.env.unwrapped.env.interface
-        scale_j = new_level_prices(interface.net, interface.prices).scale_j
-        slots = settings.validation_slots or min(60_000, settings.steps // 4)
+        settings = self.settings
+        slots = settings.validation_slots or min(VALIDATION_SLOTS, settings.steps // 4 + 1)
         options = {"urgency": settings.urgency} if settings.any_urgency else {}
-        start = {"batteries_j": START_LEVEL * scale_j}
-        return [Trial(settings.scenario, settings.urgency, slots, VALIDATION_RUNS, options, start)]
+        return [learner_trial(settings.scenario, settings.urgency, slots)._replace(options=options)]
 
     def _live_tensors(self) -> Weights:
         env = self.model.env.unwrapped

@@ -46,6 +46,7 @@ class PlainAgent(Policy):
         self.observations, self.network = observations, network
         self.observation, self.observation_space = observations.mode, observations.space
         self.fallback = Fallback(scenario, observations) if fallback else None
+        self.steers = bool(fallback)
         self._extract: Any = acting_part(network).features_extractor
         self._noise: torch.Generator | None = None  # torch's own, until `begin`
 

@@ -49,7 +49,7 @@ class StructuredAgent(Priced):
 
     knob = "urgency"
     tunable: ClassVar = {}
-    learned = True
+    learned = steers = True
     focus = False  # of one that was pickled without the setting
 
     def __init__(

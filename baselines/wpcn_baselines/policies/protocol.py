@@ -13,6 +13,7 @@ from wpcn_gym.physics.types import Array
 from wpcn_gym.presets import scenario_of
 
 USUAL_URGENCY = 3e-3
+KINDS = "controller", "tuned controller", "learned"
 
 Settings = dict[str, Any]  # keyword arguments of a policy's constructor
 Start = Mapping[str, Any] | None  # options for `env.reset`; None leaves them to the policy
@@ -81,6 +82,7 @@ class Policy:
         objectives: The values of the scenario key `objective` under which it has a meaning.
         needs: What it must know, beyond this slot's observation, in words.
         learned: Whether it was trained, rather than derived.
+        steers: Whether what was trained only sets a controller, or shares the work with one.
         interface: The env's interface that it acts through. By default that of the env which it is
             given, or else "plain".
         observation: The mode that it takes there: "full" or "compact".
@@ -95,6 +97,7 @@ class Policy:
     objectives: ClassVar[tuple[str, ...]] = OBJECTIVES
     needs: str = ""
     learned: bool = False
+    steers: bool = False
     interface: InterfaceLike | None = None
     observation: str = "full"
     batched: bool = False
@@ -113,6 +116,11 @@ class Policy:
                 f"{name or cls.__name__} has no meaning under the objective {scenario.objective}: "
                 f"it is made for {', '.join(cls.objectives)}"
             )
+
+    @property
+    def kind(self) -> str:
+        """One of `KINDS`, as tables and plots call it."""
+        return KINDS[bool(self.learned) * (1 + (not self.steers))]
 
     @classmethod
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:

@@ -14,6 +14,7 @@ from wpcn_experiments.cli.measure import evaluate
 from wpcn_experiments.cli.reproduce import reproduce
 from wpcn_experiments.cli.sweep import sweep
 from wpcn_experiments.cli.train import agents, train
+from wpcn_experiments.cli.zoo import zoo
 
 app = typer.Typer(
     help="Wirelessly-powered communication networks: the bound, baselines and agents.",
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, bound, evaluate, train, agents, reproduce, sweep, report):
+for command in (compare, bound, evaluate, train, zoo, agents, reproduce, sweep, report):
     app.command()(command)
 app.add_typer(scenario.app, name="scenario")
 app.add_typer(suite.app, name="suite")

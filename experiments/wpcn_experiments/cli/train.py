@@ -13,7 +13,7 @@ def train(
         str,
         typer.Argument(
             metavar="ALGO",
-            help="gnn, ppo-compact, sac-compact, td3, dqn, ppo, sac, recurrent, "
+            help="gnn, ppo-compact, sac-compact, td3, dqn, team, ppo, sac, recurrent, "
             "structured or field.",
         ),
     ],
@@ -46,6 +46,7 @@ def train(
         bool, typer.Option("--show", help="Print every hyperparameter as TOML, and do not train.")
     ] = False,
     objective: options.ObjectiveName = None,
+    figure: Annotated[bool, typer.Option(help="Draw its learning curve in --out.")] = True,
 ) -> None:
     """Train an agent, and save the checkpoint that validates best.
 
@@ -93,12 +94,15 @@ def train(
                 resume=resume,
                 overwrite=overwrite,
                 objective=objective,
+                figure=figure,
                 **settings,
             )
         if as_json:
             options.print_json(record)
         else:
             options.say(_outcome(record, out))
+            if figure and (drawn := out.expanduser() / f"{training.FIGURE}.png").exists():
+                options.note(f"Its learning curve, beside the baselines and the bound, is {drawn}")
 
 
 def _outcome(record: dict[str, Any], out: Path) -> str:

@@ -69,6 +69,7 @@ def measure(
         usual = _usual_options(made, source) if lengths else {}
         found = evaluate(made, source, **usual | options)
     row = {"policy": policy, "settings": settings, "learned": made.learned, "needs": made.needs}
+    row["kind"] = made.kind
     if aim := objective_on(built, objective):
         row |= {"objective": aim.name, "cost_unit": aim.unit}
     row |= ({"env": env} if env else {}) | found.to_dict()

@@ -118,6 +118,7 @@ class _Foreign(Policy):
         check_acts(thing)
         self._thing, self.scenario = thing, scenario
         self.learned = _is_learned(thing)
+        self.steers = bool(getattr(thing, "steers", False))
         self.needs = str(getattr(thing, "needs", ""))
         self.scheduler = getattr(thing, "scheduler", None)
         offers_rollouts = getattr(thing, "compiled", True) and hasattr(thing, "rollouts")

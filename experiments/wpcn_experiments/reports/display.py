@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from wpcn_baselines.policies.protocol import KINDS
 from wpcn_experiments.reports.tables import one_line
 
 MISSING = "–"
@@ -25,6 +26,7 @@ def display_rows(comparison: Mapping[str, Any]) -> list[dict[str, str]]:
     shown = [
         {
             "policy": one_line(row["policy"]),
+            "kind": kind_of(row),
             "settings": describe_settings(row["settings"]),
             **({cost: _with_interval(row.get(key), row.get(f"{key}_ci"), 1.0)} if cost else {}),
             f"power ({unit})": _with_interval(row["power_w"], row["power_w_ci"], unit_w),
@@ -43,6 +45,23 @@ def display_rows(comparison: Mapping[str, Any]) -> list[dict[str, str]]:
     empty = {key for key in _OPTIONAL if all(row[key] == MISSING for row in shown)}
     empty |= {"over bound"} if is_rated(comparison["rows"]) else set()
     return [{key: text for key, text in row.items() if key not in empty} for row in shown]
+
+
+def kind_of(row: Mapping[str, Any]) -> str:
+    """Controller, tuned controller or learned. The releases' rows say it only by what they need."""
+    steers = str(row.get("needs")).startswith("channel and arrival statistics")
+    return row.get("kind") or KINDS[bool(row.get("learned")) * (1 + (not steers))]
+
+
+def describe_kinds(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, str]]:
+    """What each policy is, and what it must be told. Those that are alike share a row."""
+    alike: dict[tuple[str, str], dict[str, None]] = {}
+    for row in rows:
+        alike.setdefault((kind_of(row), row.get("needs") or MISSING), {})[row["policy"]] = None
+    return [
+        {"policy": one_line(", ".join(names)), "kind": kind, "must be told": one_line(needs)}
+        for (kind, needs), names in alike.items()
+    ]
 
 
 def is_rated(rows: Iterable[Mapping[str, Any]]) -> bool:

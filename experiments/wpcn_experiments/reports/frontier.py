@@ -5,11 +5,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from wpcn_experiments.reports.display import power_unit
+from wpcn_experiments.reports.display import kind_of, power_unit
 from wpcn_experiments.reports.labels import Label, place_labels, shortened
 from wpcn_experiments.reports.ranges import LINEAR_UP_TO, Window, corner_window, whole_window
 from wpcn_experiments.reports.ranking import Row, counts, frontier_lines, least_power_w
-from wpcn_experiments.reports.style import fix_layout, log_x_axis, new_figure, policy_styles
+from wpcn_experiments.reports.style import (
+    KIND_MARKS,
+    fix_layout,
+    log_x_axis,
+    new_figure,
+    policy_styles,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -154,11 +160,14 @@ def _add_key(figure: "Figure", rows: Sequence[Row], bound: Mapping[str, Any]) ->
     entries = [
         (frontier_lines(bound), Patch(label="no policy can be here", **_SHADE)),
         (bound["min_power_w"], Line2D([], [], label="least power at any backlog", **_BOUND)),
-        (any(row["learned"] for row in rows), Line2D(label="learned", marker="*", ms=10, **mark)),
+        *(
+            (kind in map(kind_of, rows), Line2D(label=kind, **marks, **mark))
+            for kind, marks in KIND_MARKS.items()
+        ),
         (
             not all(counts(row) for row in rows),
             Line2D(label="not steady" + " or suspect" * suspect, marker="o", mfc="white", **mark),
         ),
     ]
     if handles := [handle for needed, handle in entries if needed]:
-        figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)

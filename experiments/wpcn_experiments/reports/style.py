@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from wpcn_experiments.reports.display import kind_of
 from wpcn_gym.runtime.files import write_atomic
 
 if TYPE_CHECKING:
@@ -16,7 +17,12 @@ PALETTE = [
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
     "#000000", "#882255", "#999933", "#332288", "#888888", "#44AA99",
 ]  # fmt: skip
-MARKERS = ["o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "h", "d"]
+MARKERS = ["o", "s", "^", "D", "v", "X", "<", ">", "p", "h", "d"]
+_TRAINED = {"mec": "white", "mew": 0.4, "zorder": 3}
+KIND_MARKS: dict[str, dict[str, Any]] = {
+    "learned": {"marker": "*", "ms": 11, **_TRAINED},
+    "tuned controller": {"marker": "P", "ms": 9, **_TRAINED},
+}
 
 # With a violet in place of the second green, and the greys last.
 _POLICY_COLOURS = [*PALETTE[:6], *PALETTE[7:10], "#9B30FF", PALETTE[6], PALETTE[10]]
@@ -58,14 +64,13 @@ def fix_layout(figure: "Figure") -> None:
 
 
 def policy_styles(rows: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
-    """How each policy's line looks. No two share a colour, and a learned one has stars."""
+    """How each policy's line looks. No two share a colour, and its kind gives its marks."""
     settled, styles = {row["policy"] for row in rows if row["steady"]}, {}
-    policies = {row["policy"]: row["learned"] for row in rows}.items()
-    for n, (name, learned) in enumerate(sorted(policies, key=lambda pair: pair[0] not in settled)):
+    policies = {row["policy"]: kind_of(row) for row in rows}.items()
+    for n, (name, kind) in enumerate(sorted(policies, key=lambda pair: pair[0] not in settled)):
         # A baseline goes on top, since a star would hide the one that it is closest to.
         plain = {"marker": MARKERS[n % len(MARKERS)], "ms": 5, "zorder": 5}
-        star = {"marker": "*", "ms": 11, "mec": "white", "mew": 0.4, "zorder": 3}
-        styles[name] = {"color": _colour(n)} | (star if learned else plain)
+        styles[name] = {"color": _colour(n)} | KIND_MARKS.get(kind, plain)
     return styles
 
 

@@ -14,6 +14,7 @@ from wpcn_experiments.reports.display import (
     cost_heading,
     describe_bound,
     describe_gap,
+    describe_kinds,
     describe_left_out,
     describe_schedulers,
     describe_settings,
@@ -23,7 +24,7 @@ from wpcn_experiments.reports.ranking import best_rows, counts
 from wpcn_experiments.reports.tables import one_line
 
 WIDTH = 100
-_LEFT_OUT = ("policy", "settings", "95% within (s)")
+_LEFT_OUT = ("policy", "kind", "settings", "95% within (s)")
 
 
 def terminal_report(comparison: Mapping[str, Any]) -> str:
@@ -75,7 +76,13 @@ def _tables(comparison: Mapping[str, Any]) -> str:
         force_jupyter=False,
         legacy_windows=False,
     )
-    for table in (leading, full)[: 1 + bool(full.row_count)]:
+    kinds = describe_kinds(rows)
+    told = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
+    for heading in kinds[0]:
+        told.add_column(heading, overflow="fold", min_width=16)
+    for each in kinds:
+        told.add_row(*each.values())
+    for table in (leading, full, told) if full.row_count else (leading, told):
         if console.measure(table).maximum + len(table.columns) <= WIDTH:
             table.padding = (0, 1, 0, 0)
         console.print(table, "")

@@ -8,7 +8,7 @@ import jinja2
 from wpcn_experiments.comparison.lineup import STORED_RESULTS
 from wpcn_experiments.comparison.results import Comparison, read_comparison
 from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES
-from wpcn_experiments.reports.display import MISSING, describe_bound, display_rows
+from wpcn_experiments.reports.display import MISSING, describe_bound, describe_kinds, display_rows
 from wpcn_experiments.reports.frontier import plot_frontier
 from wpcn_experiments.reports.style import save_figure
 from wpcn_experiments.reports.tables import to_csv, to_markdown
@@ -51,13 +51,12 @@ def write_page(results: list[Comparison], folder: Path, duel: dict[str, Any] | N
         title = next(title for title, presets in SUITES.items() if result["name"] in presets)
         groups.setdefault((title, describe_protocol(result)), []).append(result)
     shown = [*results, *([duel] if duel else [])]
-    needs = {row["policy"]: row["needs"] for result in results for row in result["rows"]}
     template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text("utf-8"))
     text = template.render(
         lead=duel and _lead(duel),
         suites=[_suite(*key, own, folder) for key, own in groups.items()],
         old="protocol 1" in map(describe_protocol, shown),
-        needs=to_markdown([{"policy": key, "needs to know": each} for key, each in needs.items()]),
+        needs=to_markdown(describe_kinds(row for result in results for row in result["rows"])),
         versions=to_markdown([each["versions"] for each in shown[:1] if "versions" in each]),
     )
     write_atomic(folder / "results.md", text.rstrip() + "\n")

@@ -73,6 +73,7 @@ def measure_run(
     row = evaluate(policy, source, slots=slots, seed=seed, objective=objective, **options).to_dict()
     told = {
         "learned": bool(policy.learned),
+        "kind": policy.kind,
         "needs": str(policy.needs),
         "figures": policy.figures(),
     }

@@ -1,0 +1,1 @@
+"""Learning curves, for one run or for the zoo."""
