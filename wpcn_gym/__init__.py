@@ -3,6 +3,7 @@
 from gymnasium import register
 
 from wpcn_gym import moved
+from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.models import (
     load_models,
     register_ambient,
@@ -22,6 +23,7 @@ __all__ = [
     "PRESETS",
     "SUITE",
     "InputError",
+    "Interface",
     "Objective",
     "PowerCost",
     "Scenario",

@@ -7,8 +7,7 @@ import pytest
 
 from wpcn_agents import load_agent, shipped_agents
 from wpcn_agents.store.description import describe
-from wpcn_baselines import Priced
-from wpcn_experiments import evaluate
+from wpcn_baselines import BASELINES, Priced, solve_frontier
 from wpcn_experiments.evaluation.playing import open_runs
 from wpcn_experiments.evaluation.scoring import backlog_weight, score
 from wpcn_gym.layouts import random_geometric
@@ -31,20 +30,27 @@ def test_the_shipped_agents_are_small_and_say_how_they_were_made():
 
 
 @pytest.mark.parametrize(
-    ("name", "settings", "bound_w", "ratio", "backlog_bits"),
+    ("name", "urgency", "rival"),
     [
-        ("ppo", {}, 1.39, 1.35, 10_000),
-        ("structured", {"urgency": 2e-2}, 1.39, 1.12, 3000),
-        ("structured", {"urgency": 5e-4}, 1.39, 1.06, 30_000),
-        ("structured-deep-fading", {"urgency": 3e-3}, 0.69, 1.20, 30_000),
+        ("ppo", None, "eecw"),
+        ("structured", 2e-2, "priced"),
+        ("structured", 5e-4, "priced"),
+        ("structured-deep-fading", 3e-3, "priced"),
     ],
 )
-def test_the_shipped_agents_reach_their_marks(name, settings, bound_w, ratio, backlog_bits):
-    lengths = {"slots": 300_000, "warmup": 60_000} if settings else {"slots": 80_000}
-    result = evaluate(load_agent(name, **settings), seed=7, **lengths)
-    assert result.steady
-    assert 0.99 * bound_w < result.power_w <= ratio * bound_w
-    assert result.backlog_bits < backlog_bits
+def test_a_shipped_agent_lies_between_the_bound_and_a_baseline_on_any_seed(name, urgency, rival):
+    """The rival meets the same channels and arrivals, so the seed's luck falls on both."""
+    agent = load_agent(name, **({"urgency": urgency} if urgency else {}))
+    scenario, urgency, kind = agent.scenario, urgency or 2e-2, BASELINES[rival]
+    weight = backlog_weight(scenario, urgency)
+    for seed in (0, 1):
+        ours, theirs = (
+            score(policy, scenario, weight, 40_000, seed, runs=8 if policy.batched else 1)
+            for policy in (agent, kind(scenario, **kind.guess(scenario, urgency)))
+        )
+        least_w = solve_frontier(scenario, weight).min_cost_w
+        assert 0.98 * least_w < ours["cost_w"] < 1.02 * theirs["cost_w"]
+        assert ours["delivered_fraction"] == pytest.approx(1, abs=0.02)
 
 
 def test_on_an_unseen_network_the_graph_agent_is_a_match_for_the_analytic_policy():

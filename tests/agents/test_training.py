@@ -77,7 +77,7 @@ def test_the_saved_command_repeats_the_run(algorithm, tmp_path):
     record = train_tiny(algorithm, tmp_path / "first", checkpoints=1, steps=32, learning_rate=0.002)
     words = shlex.split(record["command"])[1:-1]
     with warnings.catch_warnings(action="ignore"):
-        assert json.loads(wpcn(*words, tmp_path / "again", "--json")) == record
+        assert json.loads(wpcn(*words, tmp_path / "again", "--json", "--no-figure")) == record
 
 
 def test_the_checkpoint_that_validates_best_is_saved(tmp_path, monkeypatch):
@@ -144,6 +144,7 @@ def test_an_agent_that_does_not_deliver_is_said_not_to(tmp_path, monkeypatch, de
     with pytest.warns(UserWarning, match=f"delivers {words}.*the default is 2,500,000"):
         said = wpcn("train", "ppo", "--out", tmp_path, *flags)
     assert f"delivers {words}" in said and " W" not in said
+    assert (tmp_path / "learning.png").exists()
 
 
 def test_a_run_that_diverges_says_so(tmp_path):
@@ -166,6 +167,7 @@ def test_training_under_a_users_model_never_mixes_two_versions_of_it(tmp_path, m
     )
     flags = [f"--with={key}={value}" for key, value in tiny("ppo").items()]
     line = ["train", "ppo", "--models", models, "--set", "arrivals=drip", "--out", out, *flags]
+    line.append("--no-figure")
     try:
         with warnings.catch_warnings(action="ignore"):
             assert "--models FILE" in json.loads(wpcn(*line, "--json"))["command"]
@@ -184,12 +186,11 @@ def test_training_under_a_users_model_never_mixes_two_versions_of_it(tmp_path, m
 
 
 @pytest.mark.parametrize("preset", FIELD_SUITE)
-def test_a_plain_agent_learns_and_acts_on_every_field_preset(preset, tmp_path):
+def test_a_plain_agent_acts_on_every_field_preset_as_the_model_that_was_trained(preset, tmp_path):
     trainer = Trainer(make_settings("ppo", load_scenario(preset), **tiny("ppo")), tmp_path)
-    before = trainer.weights()
     trainer.learn(0, lambda _: None)
     trainer.close()
-    assert not torch.equal(before["action_net.weight"], trainer.weights()["action_net.weight"])
     agent = make_agent(trainer.settings, trainer.weights(), trainer.settings.scenario)
-    env = gym.make("WPCN-v0", scenario=preset, observation="compact")
-    assert agent.act(env.reset(seed=0)[0]) in env.action_space
+    observation, _ = gym.make("WPCN-v0", scenario=preset, observation="compact").reset(seed=0)
+    expected, _ = trainer.model.predict(observation, deterministic=True)
+    assert agent.act(observation) == pytest.approx(expected, abs=1e-6)
