@@ -12,6 +12,7 @@ from timing import markdown
 GROUPS = {
     "single": "speed",
     "vector": "speed",
+    "learners": "speed",
     "eecw": "speed",
     "start": "speed",
     "options": "speed",

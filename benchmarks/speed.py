@@ -57,6 +57,15 @@ def vector(repeats: int) -> Iterator[Row]:
     yield time_ratio("Two separate vector envs: speed on a thread each over one", one, apart)
 
 
+def learners(repeats: int) -> Iterator[Row]:
+    """The vector envs of the two ids for learners against `WPCN-v0`'s, all on `paper`."""
+    names = "WPCN-v0", "WPCNCompact-v0", "WPCNDiscrete-v0"
+    envs = [workloads.vector_env(20, name=name, scenario="paper") for name in names]
+    plain, *others = best_seconds(envs, repeats)
+    for name, seconds, least in zip(names[1:], others, (1, 2.5), strict=True):
+        yield time_ratio(f"Vector `{name}`: speed over `WPCN-v0`", plain, seconds, least=least)
+
+
 def eecw(repeats: int) -> Iterator[Row]:
     """Compiled EECW against the oracle, and against merely drawing its random numbers."""
     policy = EECW("paper", V)

@@ -36,9 +36,9 @@ def single_env(name: str, steps: int, **keys: Any) -> Workload:
     return burst
 
 
-def vector_env(steps: int, copies: int = 256, **keys: Any) -> Workload:
+def vector_env(steps: int, copies: int = 256, name: str = "WPCN-v0", **keys: Any) -> Workload:
     """Copies under random actions, which ask for a beam in every slot."""
-    envs = gym.make_vec("WPCN-v0", num_envs=copies, **keys)
+    envs = gym.make_vec(name, num_envs=copies, **keys)
     actions = _sampled_actions(envs, steps)
 
     def burst() -> int:

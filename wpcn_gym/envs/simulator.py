@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from wpcn_gym.envs.ahead import compile_ahead
 from wpcn_gym.envs.details import Recorder, detailed_info
 from wpcn_gym.envs.ledger import Ledger
 from wpcn_gym.envs.stepping import Batch, Shard, Steps, steps_of
@@ -73,6 +74,7 @@ class Simulator:
         reserve_factor: float | None = None,
     ) -> None:
         size = check_count("num_envs", size, 1, MAX_ENVS)
+        compile_ahead()
         self.scenario, world = scenario, first_world(scenario)
         self.net = net = world.net
         if net.link_room and min(shards, size) > 1:

@@ -97,11 +97,13 @@ def _turn(path: str) -> Iterator[None]:
 
 
 class _CompileNotice(event.Listener):
-    """Explains the wait, once, when a kernel is not in the cache."""
+    """Explains the wait, once, when a kernel is not in the cache. A screen also shows progress."""
 
     told = False
+    depth = done = 0
 
     def on_start(self, happening: Any) -> None:
+        self.depth += self._is_ours(happening)
         if self._is_ours(happening) and not self.told:
             self.told = True
             if (folder := cache_folder("wpcn_gym")) is None:
@@ -113,8 +115,14 @@ class _CompileNotice(event.Listener):
             print(f"wpcn-gym: compiling kernels; {fate}.", file=sys.stderr)
 
     def on_end(self, happening: Any) -> None:
-        if self._is_ours(happening) and (folder := cache_folder("wpcn_gym")):
+        if not self._is_ours(happening):
+            return
+        self.depth, self.done = self.depth - 1, self.done + 1
+        if not self.depth and (folder := cache_folder("wpcn_gym")):
             self._mark(folder)
+        if sys.stderr and sys.stderr.isatty():
+            line = f"{self.done} functions compiled" if self.depth else ""
+            print(f"\r{line:24}\r", end="", file=sys.stderr, flush=True)
 
     def _is_ours(self, happening: Any) -> bool:
         # This hears of every compile in the process, and generated functions have no module.

@@ -26,6 +26,7 @@ from wpcn_gym.network.prices import base_prices
 from wpcn_gym.objectives.throughput import Throughput
 
 SLIDE = BATCHES // 4
+MARGIN = 2.0  # on a run's estimate of the slots that it needs
 
 
 class Window:
@@ -73,12 +74,15 @@ class Window:
         """Play on until the verdict is clear and the power is precise, or the plan ends.
 
         A trend moves the window on by a quarter. One that may be chance lengthens it too, once the
-        warm-up is as long as the window or can go no further.
+        warm-up is as long as the window or can go no further. A run that, by its own estimate on
+        two looks in a row, cannot settle within the plan is given up.
         """
-        plan = self._plan
+        plan, hopeless = self._plan, False
         while True:
             slides = self.discarded + SLIDE * self.size <= plan.most_warmup and self._trends()
             faults = self.faults()
+            if hopeless & (hopeless := any(map(self._outlasts_the_plan, faults))):
+                return
             if faults:
                 early = slides and self.discarded < BATCHES * self.size
                 growth = 1.0 if early or any(fault.clear for fault in faults) else 1.5
@@ -143,6 +147,13 @@ class Window:
             "verdict": "not steady: " + "; ".join(words),
             "slots_needed": needed,
         }
+
+    def _outlasts_the_plan(self, fault: Trend) -> bool:
+        """Queues that fill from empty show no end at first, and get a quarter of the warm-up."""
+        left = self._plan.most_warmup - self.discarded
+        if fault.stretches == math.inf:
+            return fault.clear and left < 3 * self.discarded
+        return fault.clear and (fault.stretches - 1) * BATCHES * self.size > MARGIN * left
 
     def _trends(self) -> bool:
         """Whether the warm-up should go on. A corrected power can bear what may be chance."""
