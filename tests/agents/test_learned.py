@@ -140,14 +140,20 @@ def test_the_zoo_trains_measures_and_draws_and_takes_the_same_runs_again(tmp_pat
 
     first = zoo("--algorithm", "ppo-compact", "--seeds", "2")
     (rung,) = first["presets"]
-    assert [run["seed"] for run in rung["runs"]] == [0, 1] and first["protocol"] is None
+    assert [run["seed"] for run in rung["runs"]] == [0, 1, 0, 0, 1, 1] and first["protocol"] is None
     assert rung["lines"]["bound"]["cost"] < rung["lines"]["eecw"]["cost"]
     assert (tmp_path / "learning.png").exists()
     assert zoo("--no-train") == first
 
 
 def test_the_zoos_table_takes_its_figures_from_the_steady_seeds_alone():
-    figures = {"algorithm": "a", "power_w": 1.0, "backlog_bits": 5, "delivered_fraction": 1.0}
+    figures = {
+        "algorithm": "a",
+        "kind": "learned",
+        "power_w": 1.0,
+        "backlog_bits": 5,
+        "delivered_fraction": 1.0,
+    }
     runs = [figures | {"steady": s, "cost": c} for s, c in ((True, 2.2), (True, 2.4), (False, 0.1))]
     (row,) = zoo_table({"presets": [{"name": "x", "lines": {"bound": {"cost": 2}}, "runs": runs}]})
     assert (row["steady"], row["gap"]) == ("2/3", "15.0% (10.0% to 20.0%)")

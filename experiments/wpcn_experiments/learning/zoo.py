@@ -6,14 +6,21 @@ from typing import Any
 
 from wpcn_agents.store.description import FILE as AGENT_FILE
 from wpcn_agents.store.description import describe
-from wpcn_agents.training.algorithms import ALGORITHMS
 from wpcn_agents.training.settings import make_settings
+from wpcn_baselines import BASELINES
 from wpcn_baselines.policies.protocol import USUAL_URGENCY
 from wpcn_experiments.comparison.named_policies import declared, files_digest
 from wpcn_experiments.comparison.rows import training_job
+from wpcn_experiments.comparison.tuning import tuning_job
 from wpcn_experiments.jobs.provenance import versions
 from wpcn_experiments.jobs.runner import STORE, Job, claim_store, run_jobs
-from wpcn_experiments.suite.protocol import FIRST_EVALUATION_SEED, QUICK, VERSION, measure_row
+from wpcn_experiments.suite.protocol import (
+    FIRST_EVALUATION_SEED,
+    QUICK,
+    VERSION,
+    Protocol,
+    measure_row,
+)
 from wpcn_gym import FIELD_SUITE, PRESETS, InputError, load_scenario
 from wpcn_gym.runtime.errors import check_count, choose
 from wpcn_gym.runtime.files import PathLike, write_json
@@ -23,8 +30,20 @@ SHIPPED = Path(__file__).parents[1] / "stored" / "zoo" / FILE
 LADDER = "star", "paper", *FIELD_SUITE
 LEARNERS = "gnn", "ppo-compact", "sac-compact", "td3", "dqn"
 QUICK_STEPS = 4096
-_KEPT = "steady", "verdict", "cost", "power_w", "backlog_bits", "delivered_fraction"
+TUNED = "predictive"
+_KEPT = (
+    "kind",
+    "settings",
+    "steady",
+    "verdict",
+    "cost",
+    "power_w",
+    "backlog_bits",
+    "delivered_fraction",
+)
 _POINT = "step", "cost", "power_w", "backlog_bits", "delivered_fraction"
+
+Home = tuple[str, str, int, Path]  # a run's preset, algorithm, seed and folder
 
 
 def urgency_on(preset: str) -> float:
@@ -70,22 +89,43 @@ def run_zoo(
         homes = [(name, kind, describe(home).settings.seed, home) for name, kind, home in found]
         if not homes:
             raise InputError(f"{folder} holds no run folders named PRESET/ALGORITHM-SEED")
-    slots, used = QUICK.slots if quick else None, list(dict.fromkeys(home[0] for home in homes))
-    jobs = [Job(f"{name}: lines", lines_on, {"preset": name, "quick": quick}) for name in used]
-    jobs += [_measuring(name, str(home), k, slots) for name, _, k, home in homes]
-    values = _values(jobs, "Measuring", running)
-    rungs = {
-        name: {"name": name, "urgency": urgency_on(name), "lines": lines, "runs": []}
-        for name, lines in zip(used, values, strict=False)
-    }
-    for (name, kind, k, home), row in zip(homes, values[len(used) :], strict=True):
-        record = describe(home).record
-        run = {"algorithm": kind, "seed": k, "command": record["command"]}
-        curve = [{key: point[key] for key in _POINT} for point in record["validation"]]
-        rungs[name]["runs"].append(run | {key: row[key] for key in _KEPT} | {"curve": curve})
+    rungs = _measured(homes, QUICK if quick else Protocol(), running)
     zoo = {"protocol": None if quick else VERSION, "versions": versions()}
-    write_json(folder / FILE, *FORMAT, zoo := zoo | {"presets": [*rungs.values()]})
+    write_json(folder / FILE, *FORMAT, zoo := zoo | {"presets": rungs})
     return zoo
+
+
+def _measured(
+    homes: list[Home], protocol: Protocol, running: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """Each preset's lines and runs. The controllers are tuned and run for every seed there."""
+    seeds = dict.fromkeys((preset, k) for preset, _, k, _ in homes)
+    names, quick = dict.fromkeys(preset for preset, _ in seeds), protocol is QUICK
+    first = [Job(f"{name}: lines", lines_on, {"preset": name, "quick": quick}) for name in names]
+    first += [
+        tuning_job(TUNED, load_scenario(name), [urgency_on(name)], seed=k, effort=protocol.effort)
+        for name, k in seeds
+    ]
+    found = iter(_values(first, "Tuning", running))
+    rungs = {
+        name: {"name": name, "urgency": urgency_on(name), "lines": next(found), "runs": []}
+        for name in names
+    }
+    runs = [(preset, kind, k, str(home), None) for preset, kind, k, home in homes]
+    for (preset, k), tuning in zip(seeds, found, strict=True):
+        runs.append((preset, TUNED, k, TUNED, tuning["tuned"][0]["settings"]))
+        runs.append((preset, "eecw", k, "eecw", None))
+    jobs = [_measuring(preset, *run, protocol.slots) for preset, _, *run in runs]
+    for (preset, kind, k, name, _), row in zip(
+        runs, _values(jobs, "Measuring", running), strict=True
+    ):
+        run = {"algorithm": kind, "seed": k} | {key: row[key] for key in _KEPT}
+        if kind in LEARNERS:
+            record = describe(name).record
+            run["command"] = record["command"]
+            run["curve"] = [{key: point[key] for key in _POINT} for point in record["validation"]]
+        rungs[preset]["runs"].append(run)
+    return [*rungs.values()]
 
 
 def lines_on(preset: str, quick: bool) -> dict[str, Any]:
@@ -99,18 +139,18 @@ def lines_on(preset: str, quick: bool) -> dict[str, Any]:
 
 def _training(preset: str, algorithm: str, seed: int, home: Path, **how: Any) -> Job:
     scenario, how = load_scenario(preset), how | {"seed": seed, "urgency": urgency_on(preset)}
-    make_settings(choose("algorithm", algorithm, ALGORITHMS), scenario, steps=how["steps"])
+    make_settings(algorithm, scenario, steps=how["steps"])
     return training_job(f"{algorithm} on {preset}, seed {seed}", algorithm, scenario, home, **how)
 
 
-def _measuring(preset: str, name: str, seed: int, slots: int | None) -> Job:
+def _measuring(preset: str, seed: int, name: str, tuned: Any, slots: int | None) -> Job:
     scenario, urgency = load_scenario(preset), urgency_on(preset)
-    if describe(name).differences(scenario):
+    if name not in BASELINES and describe(name).differences(scenario):
         raise InputError(f"{name} was not trained on {preset}")
     arguments = {
         "name": name,
         "scenario": scenario.model_dump(),
-        "settings": declared(name).guess(scenario, urgency),
+        "settings": tuned or declared(name).guess(scenario, urgency),
         "urgency": urgency,
         "seed": FIRST_EVALUATION_SEED + seed,
         "slots": slots,

@@ -25,21 +25,21 @@ def shipped_zoo() -> Zoo:
 
 
 def zoo_table(zoo: Zoo) -> list[dict[str, str]]:
-    """A row for each preset and algorithm. Its figures are means over the steady seeds."""
+    """A row for each preset and policy. Its figures are means over the steady seeds."""
     rows = []
     for rung in zoo["presets"]:
         least = rung["lines"].get("bound", {}).get("cost")
         for algorithm, runs in _by_algorithm(rung).items():
             steady = [run for run in runs if run["steady"]]
             gaps = [run["cost"] / least - 1 for run in steady] if least else []
-            spread = f" ({min(gaps):.1%} to {max(gaps):.1%})" if len(gaps) > 1 else ""
             delivered = [run["delivered_fraction"] or 0.0 for run in steady or runs]
             rows.append(
                 {
                     "preset": rung["name"],
-                    "algorithm": algorithm,
+                    "policy": algorithm,
+                    "kind": runs[0]["kind"],
                     "steady": f"{len(steady)}/{len(runs)}",
-                    "gap": f"{np.mean(gaps):.1%}{spread}" if gaps else MISSING,
+                    "gap": _gap(gaps),
                     "power (W)": _mean(steady, "power_w", "{:.3f}"),
                     "backlog (bits)": _mean(steady, "backlog_bits", "{:,.0f}"),
                     "delivered": f"{np.mean(delivered):.1%}",
@@ -56,7 +56,9 @@ def plot_zoo(zoo: Zoo, presets: Sequence[str] = ()) -> "Figure":
     figure, _ = new_figure(max(3.4 * columns, 9), 0.7 + 3 * rows, ncols=columns, nrows=rows)
     for axes, rung in zip(figure.axes, rungs, strict=False):
         runs = _by_algorithm(rung)
-        curves = {name: [run["curve"] for run in own] for name, own in runs.items()}
+        curves = {
+            name: [run["curve"] for run in own] for name, own in runs.items() if name in LEARNERS
+        }
         draw_curves(axes, curves, rung["lines"], "cost", "Cost (W)", LEARNERS)
         axes.set_title(f"{rung['name']}, urgency {rung['urgency']:g}", loc="left", size=10)
     for axes in figure.axes[len(rungs) :]:
@@ -78,3 +80,9 @@ def _by_algorithm(rung: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
 
 def _mean(runs: list[dict[str, Any]], key: str, pattern: str) -> str:
     return pattern.format(np.mean([run[key] for run in runs])) if runs else MISSING
+
+
+def _gap(gaps: list[float]) -> str:
+    if not gaps or np.mean(gaps) >= 10:
+        return f"{np.mean(gaps):,.0%}" if gaps else MISSING
+    return f"{np.mean(gaps):.1%}" + f" ({min(gaps):.1%} to {max(gaps):.1%})" * (len(gaps) > 1)

@@ -40,7 +40,8 @@ def read(handle):
     st.integers(0, 2**64 - 1),
 )
 def test_every_kind_of_field_is_read_as_it_was_written(flag, small, wave, key):
-    whole, named = np.arange(24.0).reshape(4, 6), numba.typed.Dict({1: 2.5})
+    whole, named = np.arange(24.0).reshape(4, 6), numba.typed.Dict()
+    named[1] = 2.5
     inner = Inner(flag, np.float32(small), wave)
     bundle = Bundle(Outer(whole[::2, 1::2], inner, np.uint64(key), None, "three", named))
     assert read(bundle.handle) == (1 + 3 + 5 + 13 + 15 + 17 + 1, flag, small, wave, key, 5, 2.5)
