@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 
-from wpcn_gym.network.prices import base_prices, cheapest_routes, supply_w
+from wpcn_gym.network.prices import base_prices, cheapest_routes, supply_w, unit_power_w
 from wpcn_gym.network.radio import level_draws_w, level_rates_bps
 from wpcn_gym.physics.accounts import MAX_MIN, OBJECTIVES, THROUGHPUT
 from wpcn_gym.physics.arrivals import SATURATED
 from wpcn_gym.physics.types import Aim, Array, Network
 from wpcn_gym.scenario.keys import Scenario
 
-WINDOW_SLOTS = 200.0  # over which a reward judges fairness
+WINDOW_SLOTS = 500.0  # over which a reward judges fairness
+# A bit earns this much over its base cost. Unless sending about pays from a nearly empty battery,
+# a learner stops sending before it has seen a fuller one.
+MARKUP = 1.4
 WAITING_SLOTS, WAITING_BURSTS = 1000, 10  # what a source holds, unless `buffer_bits` says
 
 
@@ -39,7 +42,7 @@ def with_aim(net: Network, scenario: Scenario) -> Network:
         budget_j=budget_w * net.slot_s,
         usual_bits=usual_bits,
         window_slots=WINDOW_SLOTS,
-        bit_j=least_cost(kind, weights, joules),
+        bit_j=MARKUP * least_cost(kind, weights, joules),
         usual_j=float(joules[weights > 0] @ usual_bits[weights > 0]),
     )
     return net._replace(traffic=traffic, aim=aim)
@@ -58,6 +61,14 @@ def relays(net: Network) -> Array:
     if net.aim.kind:
         counted[net.traffic.source, np.arange(counted.shape[1])] = 0.0
     return counted
+
+
+def battery_share(net: Network) -> float:
+    """What shrinks the level prices' scale of a battery, so that an episode sees it settle."""
+    if not net.aim.kind or net.charger.ambient_varies:
+        return 1.0
+    allowed = net.aim.budget_j / (unit_power_w(net) * net.slot_s)
+    return 0.4 * min(max(allowed, 0.25), 1.0)
 
 
 def _lone_costs(net: Network, budget_w: float) -> tuple[Array, Array]:

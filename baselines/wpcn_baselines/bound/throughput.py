@@ -16,7 +16,7 @@ from wpcn_gym.objectives.throughput import Throughput
 from wpcn_gym.physics.types import Array
 from wpcn_gym.scenario.caching import scenario_cache
 
-MOST_MARKUP = 10.0  # of a bit's worth over its base price, where joules are hardly scarce
+MOST_MARKUP = 7.0  # of a bit's worth over the reward's, where joules are hardly scarce
 BUDGET_SHARES = (1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1.0)  # of the peak, for the power curve
 REGION_LINES = 9
 
