@@ -9,6 +9,7 @@ from typing import Any
 
 from wpcn_agents.store.description import FILE, describe
 from wpcn_agents.store.weights import load_checkpoint, make_agent, save_agent, save_checkpoint
+from wpcn_agents.training.algorithms import part_of
 from wpcn_agents.training.settings import (
     Settings,
     make_settings,
@@ -69,6 +70,7 @@ def train(
     chosen = make_settings(
         algorithm, scenario_of(scenario).replace(**objective_keys(objective)), **settings
     )
+    part_of(chosen.algorithm, "agent").check_objective(chosen.scenario, chosen.algorithm)
     with held(objective) as name:
         chosen = with_objective(chosen, name)
         folder = claim_folder(out, overwrite or resume)

@@ -16,13 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_gym.network.aims import relays
+from wpcn_gym.network.aims import battery_share, relays
 from wpcn_gym.network.prices import BasePrices, unit_power_w, usual_bits
 from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.runtime.compiled import kernel
 
 TOP_PRICE = 1.5  # of a joule at a net level of zero, over its base price
 SCALE_SLOTS = 100.0  # B₀ is what a node stores in so many slots of a beam of its own
+BURST_SHARE = 0.4  # or more: this share of the slots' arrivals that come in one burst
 LEAK_SHARE = 2e-3  # or less, so that it leaks no more than this share of one such slot
 MOVING_SHARE = 0.03  # of a hop's base price, which it earns whatever the levels are
 LONG_QUEUE_SLOTS = 1000.0  # a backlog of so many slots' arrivals earns the base price again
@@ -55,7 +56,8 @@ def new_level_prices(
     """For one thread, since the prices are found in place."""
     traffic, link = net.traffic, prices.next_link
     streams = np.arange(link.shape[1])
-    slots = min(SCALE_SLOTS, LEAK_SHARE / max(net.storage.leak_share, 1e-30))
+    slots = max(SCALE_SLOTS, BURST_SHARE * traffic.burst_slots) * battery_share(net)
+    slots = min(slots, LEAK_SHARE / max(net.storage.leak_share, 1e-30))
     own_beam_j = unit_power_w(net) * net.slot_s / prices.joule
     next_node = np.where(link >= 0, net.radio.rx[link], -1)
     hops, at = np.zeros(link.shape, int), next_node

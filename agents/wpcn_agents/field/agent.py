@@ -48,6 +48,7 @@ class FieldAgent(Predictive):
 
     tunable: ClassVar = {}
     learned = steers = True
+    objectives = ("cost",)
 
     def __init__(
         self,

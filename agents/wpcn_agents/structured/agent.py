@@ -50,6 +50,7 @@ class StructuredAgent(Priced):
     knob = "urgency"
     tunable: ClassVar = {}
     learned = steers = True
+    objectives = ("cost",)
     focus = False  # of one that was pickled without the setting
 
     def __init__(
