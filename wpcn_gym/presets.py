@@ -47,7 +47,7 @@ def _small(*positions: tuple[float, float]) -> Scenario:
     sink = len(positions) + 1
     to_sink = tuple((source, sink) for source in range(1, sink))
     return Scenario(
-        nodes=(*positions, (0.0, 6.0)),
+        nodes=(*positions, (0.0, -0.3)),
         links=to_sink,
         streams=to_sink,
         antennas=1,
@@ -55,7 +55,7 @@ def _small(*positions: tuple[float, float]) -> Scenario:
         bandwidth_hz=1e4,
         noise_dbm_per_hz=-130,
         link_gains_db=(10 * math.log10(3e-9),) * len(positions),
-        energy_gains_db=(10 * math.log10(3.75e-4),) * len(positions) + (-50,),
+        energy_gains_db=(10 * math.log10(3.75e-4),) * len(positions) + (-20,),
         rician_k_db=math.inf,
         blockage_db=10 * math.log10(3),
         blockage_fraction=0.4,
