@@ -3,6 +3,7 @@
 from wpcn_baselines import moved
 from wpcn_baselines.bound import Bound, Prices, optimal_prices, solve_bound, solve_capacity
 from wpcn_baselines.control.scheduler_choice import ScheduleProblem, blossom
+from wpcn_baselines.exact.open_env import View
 from wpcn_baselines.exact.rules import DiscreteEECW, Greedy, Thresholds
 from wpcn_baselines.exact.solve import ExactSolution, solve_exact
 from wpcn_baselines.exact.tabular import TabularQ
@@ -48,6 +49,7 @@ __all__ = [
     "TabularQ",
     "Thresholds",
     "Tunable",
+    "View",
     "backlog_bound_bits",
     "blossom",
     "drift_terms",

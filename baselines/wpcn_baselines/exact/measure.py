@@ -40,11 +40,13 @@ def play(
     observations, _ = env.reset(seed=seeds)
     totals, luck_w = np.zeros((len(TOTALS), len(seeds))), np.zeros(len(seeds))
     state, memory = grid.nearest(env.view()), None
+    normaliser = getattr(policy, "get_vec_normalize_env", lambda: None)()  # Stable-Baselines3's
     for slot in range(-(slots // 4), slots):
         if slot == 0:  # Levels that a run uses up are paid for.
             totals[:], luck_w[:] = 0.0, values.relative[state]
         starting = np.full(len(seeds), slot == -(slots // 4))
-        jobs, memory = policy.predict(observations, memory, starting, deterministic=True)
+        seen = observations if normaliser is None else normaliser.normalize_obs(observations)
+        jobs, memory = policy.predict(seen, memory, starting, deterministic=True)
         observations, *_, info = env.step(jobs)
         before, state = state, grid.nearest(env.view())
         totals += [info[key] for key in TOTALS]

@@ -13,7 +13,7 @@ from wpcn_gym.runtime.errors import check_count, check_number
 
 COPIES = 256
 MOST_ENTRIES = 50_000_000
-FORGETTING = 0.6  # After n visits an entry moves by n to minus this power.
+FORGETTING = 0.85  # After n visits an entry moves by n to minus this power.
 EXPLORATION = 0.3, 0.05  # the share of random jobs, at first and at last
 
 
