@@ -68,7 +68,7 @@ def test_pressure_charges_for_queues_that_grow_and_pays_for_those_that_shrink():
                 make_settings("team", SMALL, num_envs=1, batch_size=16, pressure=pressure)
             )
             env.seed(0)
-            env.kept_bits[0, 1, 1], env.kept_j[:] = 1e4, 1.0
+            env.set_options({"queues_bits": np.diag([0, 1e4, 0, 0])[:, :2], "batteries_j": 1.0})
             env.reset()
             scores = np.full((1, *env.action_space.shape), -1.0)
             scores[0, -len(env.env.interface.hops) :] = action

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from wpcn_agents.learned.settings import GNNSettings
-from wpcn_agents.training.settings import changed, setting
+from wpcn_agents.training.settings import URGENCY_RANGE, changed, setting
 from wpcn_baselines.policies.protocol import USUAL_URGENCY
 
 
@@ -13,13 +13,15 @@ class TeamSettings(GNNSettings):
     interface: ClassVar[str] = "team"
     any_urgency: ClassVar[bool] = False
 
-    urgency: float = changed(GNNSettings, "urgency", USUAL_URGENCY)
-    pressure: float = setting(2.4, "How much more a hop earns as its queue grows.", 0, 100)
+    urgency: float = setting(USUAL_URGENCY, "The price of backlog to train for.", *URGENCY_RANGE)
+    pressure: float = setting(2.0, "How much more a hop earns as its queue grows.", 0, 100)
     queue_slots: float = setting(10.0, "The queue, in slots, at which that slows.", 1e-3, 1e9)
     steps: int = changed(GNNSettings, "steps", 700_000)
     checkpoints: int = changed(GNNSettings, "checkpoints", 6)
-    reserve_factor: float | None = changed(GNNSettings, "reserve_factor", 1.05)
-    shock_slots: float = changed(GNNSettings, "shock_slots", 300.0)
+    reserve_factor: float | None = setting(
+        None, "The reward's; none suits it to the depth of the fading.", 0.01, 100
+    )
+    shock_slots: float = changed(GNNSettings, "shock_slots", 200.0)
     num_envs: int = changed(GNNSettings, "num_envs", 256)
     n_steps: int = changed(GNNSettings, "n_steps", 16)
     gamma: float = changed(GNNSettings, "gamma", 0.85)

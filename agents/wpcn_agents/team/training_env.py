@@ -4,15 +4,22 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wpcn_agents.learned.training_env import LearnerEnv
+from wpcn_agents.plain.vec_env import WPCNVecEnv
 from wpcn_agents.team.settings import TeamSettings
+from wpcn_baselines import Priced
 from wpcn_baselines.policies.random_access import fade_spread
 from wpcn_gym.network.levels import USUAL_PRICE
 from wpcn_gym.network.prices import unit_power_w
 from wpcn_gym.physics.types import Array
+from wpcn_gym.spaces.reward import make_reward
+
+FACTOR_SPREADS = 0.7  # of the fading: how far over 1 the reserve factor is, unless it is given
 
 
 class TeamEnv(LearnerEnv):
-    """Its potential has one more term, for each queue, whose slope is
+    """Its reward prices backlog at the settings' urgency, and has a potential for each queue.
+
+    That potential's slope is
 
         pressure · what a good fade saves on a hop · ln(1 + queue / `queue_slots` of arrivals)
 
@@ -22,19 +29,36 @@ class TeamEnv(LearnerEnv):
 
     def __init__(self, settings: TeamSettings) -> None:
         super().__init__(settings)
-        team = self.env.interface
-        saving_j = fade_spread(team) * USUAL_PRICE * team.new_memory().hops.typical_price
+        team, slot_j = self.env.interface, unit_power_w(self._net) * self._net.slot_s
+        spread = fade_spread(team)
+        self.factors[:] = settings.reserve_factor or 1 + FACTOR_SPREADS * spread
         self._knee_bits = settings.queue_slots * self._prices.slot_bits
-        slot_j = unit_power_w(self._net) * self._net.slot_s
-        self._worth = self._of_cost * settings.pressure * saving_j * self._knee_bits / slot_j
+        self._worth = self._refund = 0.0
+        if self._of_cost:
+            saving_j = spread * USUAL_PRICE * team.new_memory().hops.typical_price
+            self._worth = settings.pressure * saving_j * self._knee_bits / slot_j
+            charged = make_reward(self._net, self._prices, "level-priced", None).backlog_weight
+            self._refund = (charged - settings.urgency * Priced(self.scenario).hop_price) / slot_j
+
+    def follow_backlog(self, urgency: float) -> None:
+        """The factor stays as it is, since the pressure follows the queues."""
 
     def step_wait(self) -> VecEnvStepReturn:
         before, shrink = self._pressure(), (1 - self._backlog) / 2
         observations, rewards, dones, infos = super().step_wait()
-        # The last queues of an episode are gone, so its last slot is not paid.
-        rewards += shrink * (before - self._pressure()) * ~dones
+        refund = self._refund * self.env.queues_bits.sum(axis=(1, 2))
+        # The last queues of an episode are gone, so its last slot gets neither.
+        rewards += shrink * (before - self._pressure() + refund) * ~dones
         return observations, rewards, dones, infos
 
     def _pressure(self) -> Array:
         lengths = self.env.queues_bits / self._knee_bits
         return self._worth * ((1 + lengths) * np.log1p(lengths) - lengths).sum(axis=(1, 2))
+
+    def _start(
+        self, env: int, observations: Array, options: dict | None = None, seed: int | None = None
+    ) -> None:
+        """From random levels. A team jams early in training, and kept levels would be jammed."""
+        if not options and self.scenario.network_generator is None:
+            options = self._random_levels(self._generator)
+        WPCNVecEnv._start(self, env, observations, options, seed)
