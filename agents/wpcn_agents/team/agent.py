@@ -83,9 +83,8 @@ class TeamAgent(RulePolicy):
     def new_settings(self) -> Networks:
         network, (hops,) = self.network, self.actions.fields.shapes["hop_score"]
         bias = network.hop_bias.detach().numpy() if self._biased else np.zeros(hops, np.float32)
-        layers = network.node, network.hop, network.access_point
-        shape = self.net.charger.path_gain.shape
-        return Networks(*(each.dense(0.0) for each in layers), bias.copy(), *shape)
+        node, hop, ap = (x.dense(0.0) for x in (network.node, network.hop, network.access_point))
+        return Networks(node, hop, ap, bias.copy(), *self.net.charger.path_gain.shape)
 
 
 TeamAgent.rule = compile_rule(TeamAgent, Team, _rule)

@@ -114,14 +114,15 @@ class RandomAccess(RulePolicy):
     needs = "path gains and the spread of the fading; each agent sees only its own part"
 
     def __init__(
-        self, source: Any, patience: float, energy_share: float, *chances: float, **rest: float
+        self, source: Any, patience: float, energy_share: float, *chances: float, **rest: Any
     ) -> None:
         super().__init__(source)
-        net, links = self.net, self.spaces.hops[:, 0]
+        net, (hops,) = self.net, self.actions.fields.shapes["hop_score"]
         share = check_number("energy_share", energy_share, 0.0, MOST_SHARE) / MOST_SHARE
         self._access = Access(
-            *net.charger.path_gain.shape,
-            hops=len(links),
+            access_points=len(self.scenario.access_points),
+            nodes=net.radio.nodes,
+            hops=hops,
             share=2 * share - 1,
             focus=1.0 if self.scenario.harvester == "linear" else CURVED_FOCUS,
             rate=safe_rate(net),
@@ -149,7 +150,7 @@ RandomAccess.rule = compile_rule(RandomAccess, Team, _rule)
 def fade_spread(team: Any) -> float:
     """The share of a typical hop's joules that a fade of one standard deviation saves."""
     links = team.hops[team.hops[:, 0] >= 0, 0]
-    good, usual = (sum(joules_at_fade(team.net, fade))[links] for fade in (1.0, 0.0))
+    good, usual = (np.add(*joules_at_fade(team.net, fade))[links] for fade in (1.0, 0.0))
     return max(float(np.median(1 - good / usual)), LEAST_SPREAD)
 
 

@@ -175,6 +175,7 @@ def teams(
         list[str] | None, typer.Argument(help="By default paper and crowded.")
     ] = None,
     steps: options.Steps = None,
+    tune: Annotated[bool, typer.Option(help="Tune the baselines on each seed.")] = True,
     quick: Quick = False,
     keep: Keep = False,
     out: options.Out = None,
@@ -193,6 +194,7 @@ def teams(
             folder,
             presets,
             steps=steps,
+            tune=tune,
             quick=quick,
             workers=workers,
             overwrite=overwrite,

@@ -64,6 +64,7 @@ class UserEnv:
         self._copies, self.runs = dict(zip(addresses, copies, strict=True)), sum(copies)
         self.altered, self.masks = self.layers.altered, self.layers.masker()
         self.normalises = any(is_sb3(layer, "VecNormalize") for layer in self.layers.all)
+        self.spaces: tuple[Any, Any]
         if isinstance(env, VectorEnv):
             self.spaces = env.single_observation_space, env.single_action_space
         else:

@@ -34,6 +34,7 @@ def run_teams(
     presets: Sequence[str] | None = None,
     *,
     steps: int | None = None,
+    tune: bool = True,
     quick: bool = False,
     workers: int | None = None,
     overwrite: bool = False,
@@ -48,7 +49,8 @@ def run_teams(
     for i, name in enumerate(dict.fromkeys(presets or PRESETS)):
         scenario = load_scenario(name)
         how: dict[str, Any] = {"algorithm": "team", "scenario": scenario.replace(**APART)}
-        make_settings(**(how := how | {"steps": steps or (4096 if quick else None)}))
+        how["steps"] = 4096 if quick and steps is None else steps
+        make_settings(**how)
         home = Path(folder, "agents", f"{i}-{Path(name).stem}", "{seed}").expanduser()
         fits = "gnn" in shipped_agents() and not describe("gnn").differences(scenario)
         lineups[name] = [
@@ -56,7 +58,8 @@ def run_teams(
             *(Entrant(each, each, BASELINE, keys=APART) for each in ("aloha", "q-csma")),
             Entrant("team", str(home), training=how, keys=APART),
         ]
-    benchmark = Benchmark(folder, QUICK if quick else Protocol(), keep, workers, overwrite, resume)
+    protocol = QUICK if quick else Protocol()
+    benchmark = Benchmark(folder, protocol, keep, workers, overwrite, resume, tune)
     return benchmark.save(FILE, benchmark.run(lineups))
 
 
