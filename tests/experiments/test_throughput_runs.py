@@ -79,7 +79,7 @@ def test_a_comparison_ranks_by_throughput_draws_it_and_says_what_it_left_out(tmp
     )
     assert rows["random"]["throughput_bps"] < rows["priced"]["throughput_bps"]
     text = terminal_report(result)
-    assert "No policy has a least throughput over 145," in text and "no meaning" in text
+    assert "No policy has a max-min throughput over 145," in text and "no meaning" in text
     assert text.index("priced") < text.index("random")
     assert (tmp_path / "throughput.png").stat().st_size > 10_000
     with pytest.raises(InputError, match="predictive has no meaning"):

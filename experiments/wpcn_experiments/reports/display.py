@@ -10,8 +10,8 @@ from wpcn_experiments.reports.tables import one_line
 MISSING = "–"
 _OPTIONAL = ("gap", "95% within (s)", "late")
 THROUGHPUT_WORDS = {
-    "throughput": "total throughput",
-    "max-min": "least throughput",
+    "throughput": "sum throughput",
+    "max-min": "max-min throughput",
     "proportional-fair": "geometric mean throughput",
 }
 
