@@ -30,8 +30,8 @@ def chain_of(scenario: Scenario, fading: Fading, antennas: int, cells: int) -> C
     if fades(scenario):
         k = 10 ** (scenario.rician_k_db / 10)
         law, scale = (2 * antennas, 2 * antennas * k), 2 * antennas * (k + 1)  # a χ² over `scale`
-        ends = np.sqrt(chndtrix([RARE, 1 - RARE], *law))
-        edges = np.linspace(*ends, cells)[1:] ** 2
+        low, high = np.sqrt(chndtrix([RARE, 1 - RARE], *law))
+        edges = np.linspace(low, high, cells)[1:] ** 2
         chance = np.diff(chndtr(edges, *law), prepend=0.0, append=1.0)
         return Chain(np.append(edges / scale, fading.cap), chance, np.tile(chance, (cells, 1)))
     amplitude, fraction, blocking, clearing = fading.blockage

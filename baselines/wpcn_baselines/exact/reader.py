@@ -23,7 +23,9 @@ class Reader:
         # The share of a battery that a full buffer takes to send.
         self._due = hops.sending_j[env.link] * storage.buffer_bits / storage.battery_j
         seen, true, ramp = [], [], np.linspace(0, 1, env.num_envs)[:, None]
-        for queue, battery in ((ramp, 0), (ramp**2, 1), (1, ramp**2), (0, ramp), (0, ramp**4)):
+        empty, full = np.zeros_like(ramp), np.ones_like(ramp)
+        sweeps = (ramp, empty), (ramp**2, full), (full, ramp**2), (empty, ramp), (empty, ramp**4)
+        for queue, battery in sweeps:
             env.put(env.view()._replace(queue=queue, battery=battery))
             seen.append(self._features(env.step(np.full(env.num_envs, IDLE))[0]))
             true.append(self._quantities(env.view()))
