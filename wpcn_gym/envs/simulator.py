@@ -113,7 +113,7 @@ class Simulator:
     @property
     def steps(self) -> Steps:
         """The compiled step under its interface."""
-        return steps_of(type(self.interface))
+        return steps_of(type(self.interface))  # type: ignore[arg-type]
 
     def start(
         self, env: int, generator: np.random.Generator, options: Mapping[str, Any] | None

@@ -82,7 +82,8 @@ def new_outcome(net: Network) -> Outcome:
     """The record of a slot in which nothing happened."""
     flows = len(STREAM_FLOWS), len(net.traffic.sink)
     sizes = len(TOTALS), len(net.radio.tx), *[net.radio.nodes] * len(NODE_FLOWS)
-    return Outcome._make(map(_apart, (*sizes, flows, len(net.radio.tx), net.radio.nodes)))
+    links, nodes = _apart(len(net.radio.tx)), _apart(net.radio.nodes)
+    return Outcome._make([*map(_apart, sizes), _apart(flows), links, nodes])
 
 
 def new_workspace(net: Network) -> Workspace:

@@ -48,10 +48,11 @@ def load_objective(source: ObjectiveLike) -> Objective | None:
         return None
     found = _held.get(source) or _imported(source) if isinstance(source, str) else source
     if isinstance(found, type) and issubclass(found, Objective):
+        kind = found
         try:
-            found = found()
+            found = kind()
         except TypeError as error:
-            raise InputError(f"cannot make the objective {found.__name__}: {error}") from None
+            raise InputError(f"cannot make the objective {kind.__name__}: {error}") from None
     if not isinstance(found, Objective):
         raise InputError(f"an objective must be a wpcn_gym.Objective; {source!r} is not one")
     if type(found).cost is Objective.cost:

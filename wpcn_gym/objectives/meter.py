@@ -31,7 +31,7 @@ class Meter:
         """The next slots' costs [K, E], from their TOTALS and flows, each [K, E, ...]."""
         count, name = totals.shape[0] * totals.shape[1], self.objective.name
         held, oldest, newest = self._ages.advance(stream_bits).reshape(3, count, -1)
-        slots = Slots(
+        parts = (
             self._scenario,
             *_by_kind(totals),
             *_by_kind(stream_bits),
@@ -40,7 +40,7 @@ class Meter:
             newest * self._scenario.slot_s,
             *_by_kind(node_flows),
         )
-        answer = self.objective.cost(slots)
+        answer = self.objective.cost(Slots._make(parts))
         costs = np.asarray(answer)
         if costs.shape != (count,) or costs.dtype.kind not in "biuf":
             got = f"shape {costs.shape}" if costs.dtype.kind in "biuf" else type(answer).__name__
