@@ -102,7 +102,7 @@ def test_a_steady_policys_mean_reward_is_its_objective(objective, turns, weights
     charge = {"energy_share": 0.5, "link_stream": [0, 1]}
     cycle = [env.actions.encode(**charge, link_power_w=[1.0, 0])] * turns
     cycle += [env.actions.encode(**charge, link_power_w=[0, 1.0])]
-    steps = [env.step(cycle[slot % len(cycle)]) for slot in range(4200)][3000:]
+    steps = [env.step(cycle[slot % len(cycle)]) for slot in range(13_200)][12_000:]
     bits, weights = np.mean([s[-1]["stream_delivered_bits"] for s in steps], 0), np.array(weights)
     value = {
         "throughput": bits @ weights,
