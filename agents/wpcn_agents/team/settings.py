@@ -24,4 +24,6 @@ class TeamSettings(GNNSettings):
     shock_slots: float = changed(GNNSettings, "shock_slots", 200.0)
     num_envs: int = changed(GNNSettings, "num_envs", 256)
     n_steps: int = changed(GNNSettings, "n_steps", 16)
+    beam_noise: float = changed(GNNSettings, "beam_noise", 1.0)
+    share_log_std: float = changed(GNNSettings, "share_log_std", -1.5)
     gamma: float = changed(GNNSettings, "gamma", 0.85)

@@ -13,7 +13,8 @@ from wpcn_gym.network.prices import unit_power_w
 from wpcn_gym.physics.types import Array
 from wpcn_gym.spaces.reward import make_reward
 
-FACTOR_SPREADS = 0.7  # of the fading: how far over 1 the reserve factor is, unless it is given
+LEAST_FACTOR, FACTOR_SPREADS = 0.97, 0.65  # the reserve factor grows with the fading's spread
+HASTE = 0.025  # of its base price, which a hop earns however full the batteries are
 
 
 class TeamEnv(LearnerEnv):
@@ -31,9 +32,10 @@ class TeamEnv(LearnerEnv):
         super().__init__(settings)
         team, slot_j = self.env.interface, unit_power_w(self._net) * self._net.slot_s
         spread = fade_spread(team)
-        self.factors[:] = settings.reserve_factor or 1 + FACTOR_SPREADS * spread
+        self.factors[:] = settings.reserve_factor or LEAST_FACTOR + FACTOR_SPREADS * spread
         self._knee_bits = settings.queue_slots * self._prices.slot_bits
         self._worth = self._refund = 0.0
+        self._haste = self._of_cost * HASTE * self._prices.bit / slot_j
         if self._of_cost:
             saving_j = spread * USUAL_PRICE * team.new_memory().hops.typical_price
             self._worth = settings.pressure * saving_j * self._knee_bits / slot_j
@@ -52,8 +54,10 @@ class TeamEnv(LearnerEnv):
         return observations, rewards, dones, infos
 
     def _pressure(self) -> Array:
-        lengths = self.env.queues_bits / self._knee_bits
-        return self._worth * ((1 + lengths) * np.log1p(lengths) - lengths).sum(axis=(1, 2))
+        queues_bits = self.env.queues_bits
+        lengths = queues_bits / self._knee_bits
+        curved = self._worth * ((1 + lengths) * np.log1p(lengths) - lengths)
+        return (curved + self._haste * queues_bits).sum(axis=(1, 2))
 
     def _start(
         self, env: int, observations: Array, options: dict | None = None, seed: int | None = None
