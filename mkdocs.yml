@@ -27,10 +27,11 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 nav:
   - index.md
-  - The problem: [model.md, glossary.md, paper.md]
-  - The simulator: [environment.md, scenarios.md, layouts.md, measured-data.md, ecosystem.md]
-  - How to: [own-models.md, own-policy.md, own-agent.md]
-  - Policies: [baselines.md, bounds.md, training.md]
-  - Measuring: [evaluation.md, sweeps.md, reports.md]
-  - Results: [results.md, field-results.md, performance.md]
-  - Reference: [api.md, formats.md, architecture.md]
+  - Tutorial: [model.md, environment.md, learning.md, evaluation.md]
+  - How to:
+      [own-policy.md, own-agent.md, own-objective.md, own-models.md, layouts.md, measured-data.md,
+       throughput.md, small-tasks.md, teams.md, benchmark.md, sweeps.md, ecosystem.md]
+  - Results: [results.md, paper.md, performance.md]
+  - Reference:
+      [scenarios.md, baselines.md, bounds.md, training.md, reports.md, glossary.md, api.md, formats.md,
+       architecture.md]

@@ -1,4 +1,4 @@
-"""Print what each field preset's gap is made of. See docs/field-results.md.
+"""Print what each field preset's gap is made of. See docs/bounds.md.
 
 The features that loosen a bound are taken out of the scenario one after another. After each, the
 bound is solved and `predictive` is measured again, both at the preset's own backlog weight.

@@ -1,4 +1,4 @@
-"""Print what one bit pays to reach its sink, under three rules. See docs/field-results.md.
+"""Print what one bit pays to reach its sink, under three rules. See docs/bounds.md.
 
 The bit pays for its waiting and its hops, at the joule prices that tuned `predictive` settles at.
 At each node it leaves as soon as a hop, plus its value at the next node, costs less than its value

@@ -1,4 +1,4 @@
-"""Print the generalist beside `predictive` on one scenario file. See docs/field-results.md."""
+"""Print the generalist beside `predictive` on one scenario file. See docs/baselines.md."""
 
 import sys
 

@@ -5,6 +5,9 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from wpcn_baselines import solve_bound
+from wpcn_experiments.learning.zoo_results import shipped_zoo, zoo_table
+from wpcn_experiments.reports.tables import to_markdown
 from wpcn_gym import PRESETS, Scenario
 
 ROOT = Path(__file__).parents[2]
@@ -36,7 +39,13 @@ def test_the_readme_example_learns(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     _, names = run_samples(PAGES[0])
     assert names["result"].steady
-    assert names["result"].power_w < 1.5 * 1.39
+    assert names["result"].power_w < 2 * solve_bound("star", interface="discrete").min_power_w
+
+
+def test_the_readmes_table_is_that_of_the_stored_runs():
+    rows = [row for row in zoo_table(shipped_zoo()) if row.pop("preset") == "paper"]
+    shown = [row for row in rows if row["policy"] in ("gnn", "ppo-compact", "predictive", "eecw")]
+    assert to_markdown(shown) in PAGES[0].read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -251,11 +251,12 @@ def page(
     ] = None,
 ) -> None:
     """Write results.md and its figures from stored result files."""
+    from wpcn_experiments.learning.zoo_results import shipped_zoo
     from wpcn_experiments.suite.duel_results import SHIPPED, read_duel
     from wpcn_experiments.suite.page import read_results, write_page
 
     stored = read_results(results)
     fought = read_duel(duel or SHIPPED) if duel or results is None else None
     folder = options.results_folder(out, "page", overwrite)
-    write_page(stored, folder, fought)
+    write_page(stored, folder, fought, shipped_zoo() if results is None else None)
     options.note(f"Wrote {folder / 'results.md'}")

@@ -8,6 +8,8 @@ import jinja2
 from wpcn_experiments.comparison.lineup import STORED_RESULTS
 from wpcn_experiments.comparison.results import Comparison, read_comparison
 from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES
+from wpcn_experiments.learning.zoo import LADDER
+from wpcn_experiments.learning.zoo_results import Zoo, plot_zoo, zoo_table
 from wpcn_experiments.reports.display import MISSING, describe_bound, describe_kinds, display_rows
 from wpcn_experiments.reports.frontier import plot_frontier
 from wpcn_experiments.reports.style import save_figure
@@ -41,10 +43,15 @@ def read_results(folder: Path | None) -> list[Comparison]:
     return results
 
 
-def write_page(results: list[Comparison], folder: Path, duel: dict[str, Any] | None = None) -> None:
+def write_page(
+    results: list[Comparison],
+    folder: Path,
+    duel: dict[str, Any] | None = None,
+    zoo: Zoo | None = None,
+) -> None:
     """Write `results.md`, with each scenario's plot under `figures` and table under `tables`.
 
-    A `duel` or a score, if one is given, leads the page. Each protocol has sections of its own.
+    A `duel` or a score, if one is given, follows any `zoo`. Each protocol has sections of its own.
     """
     groups: dict[tuple[str, str], list[Comparison]] = {}
     for result in results:
@@ -53,6 +60,7 @@ def write_page(results: list[Comparison], folder: Path, duel: dict[str, Any] | N
     shown = [*results, *([duel] if duel else [])]
     template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text("utf-8"))
     text = template.render(
+        zoo=zoo and _zoo(zoo, folder),
         lead=duel and _lead(duel),
         suites=[_suite(*key, own, folder) for key, own in groups.items()],
         old="protocol 1" in map(describe_protocol, shown),
@@ -60,6 +68,16 @@ def write_page(results: list[Comparison], folder: Path, duel: dict[str, Any] | N
         versions=to_markdown([each["versions"] for each in shown[:1] if "versions" in each]),
     )
     write_atomic(folder / "results.md", text.rstrip() + "\n")
+
+
+def _zoo(zoo: Zoo, folder: Path) -> dict[str, Any]:
+    """The page has EECW only on the first two presets; `tables/zoo.csv` has every row."""
+    table, figures = zoo_table(zoo), folder / "figures"
+    write_atomic(folder / "tables" / "zoo.csv", to_csv(table))
+    save_figure(plot_zoo(zoo, LADDER), figures / "learning", ("png",))
+    save_figure(plot_zoo(zoo, LADDER[:2]), figures / "learning-first", ("png",))
+    shown = [row for row in table if row["preset"] in LADDER[:2] or row["policy"] != "eecw"]
+    return {"protocol": zoo["protocol"], "table": to_markdown(shown)}
 
 
 def _lead(duel: dict[str, Any]) -> dict[str, Any]:
