@@ -8,7 +8,7 @@ from wpcn_experiments import moved
 if TYPE_CHECKING:
     from wpcn_experiments.comparison.run import compare
     from wpcn_experiments.evaluation.measure import Evaluation, evaluate
-    from wpcn_experiments.learning.callback import LearningCurve
+    from wpcn_experiments.learning_curve import LearningCurve
     from wpcn_experiments.training import train
 
 __all__ = ["Evaluation", "LearningCurve", "compare", "evaluate", "train"]
@@ -16,7 +16,7 @@ __all__ = ["Evaluation", "LearningCurve", "compare", "evaluate", "train"]
 _HOMES = {
     "Evaluation": "evaluation.measure",
     "evaluate": "evaluation.measure",
-    "LearningCurve": "learning.callback",
+    "LearningCurve": "learning_curve",
     "compare": "comparison.run",
     "train": "training",
 }

@@ -19,9 +19,9 @@ from wpcn_agents.training.settings import (
 )
 from wpcn_agents.training.threads import one_thread
 from wpcn_agents.training.trainer import Trainer, Trial, Weights
+from wpcn_experiments.evaluation.validation import Figures, references, validate
 from wpcn_experiments.jobs.progress import progress_bar
 from wpcn_experiments.jobs.provenance import scenario_flags, versions
-from wpcn_experiments.learning.validation import Figures, references, validate
 from wpcn_experiments.reports.learning import plot_learning
 from wpcn_experiments.reports.style import save_figure
 from wpcn_gym import InputError, Objective

@@ -22,8 +22,8 @@ from wpcn_baselines import solve_frontier
 from wpcn_experiments import LearningCurve, evaluate, train
 from wpcn_experiments.cli import app
 from wpcn_experiments.evaluation.scoring import power_cost
-from wpcn_experiments.learning.zoo_results import zoo_table
 from wpcn_experiments.reports.learning import plot_learning
+from wpcn_experiments.suite.zoo_results import zoo_table
 from wpcn_gym import FIELD_SUITE, InputError, load_scenario
 from wpcn_gym.layouts import random_geometric
 

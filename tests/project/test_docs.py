@@ -6,8 +6,8 @@ import pytest
 from nbclient import NotebookClient
 
 from wpcn_baselines import solve_bound
-from wpcn_experiments.learning.zoo_results import shipped_zoo, zoo_table
 from wpcn_experiments.reports.tables import to_markdown
+from wpcn_experiments.suite.zoo_results import shipped_zoo, zoo_table
 from wpcn_gym import PRESETS, Scenario
 
 ROOT = Path(__file__).parents[2]

@@ -6,7 +6,7 @@ The single env is a batch of one, so it and the vector env run the very same mac
 import math
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -113,7 +113,7 @@ class Simulator:
     @property
     def steps(self) -> Steps:
         """The compiled step under its interface."""
-        return steps_of(type(self.interface))  # type: ignore[arg-type]
+        return steps_of(cast(type, type(self.interface)))
 
     def start(
         self, env: int, generator: np.random.Generator, options: Mapping[str, Any] | None

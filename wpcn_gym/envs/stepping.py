@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.interfaces.plain import Plain
 from wpcn_gym.network.levels import use_factor
 from wpcn_gym.physics.channels import draw_estimates
@@ -60,7 +59,7 @@ class Steps(NamedTuple):
 
 
 @functools.cache
-def steps_of(kind: type[Interface]) -> Steps:
+def steps_of(kind: Any) -> Steps:
     """The step with that interface's kernels in it."""
     decide, observe = kind.decide, kind.observe
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from wpcn_gym.envs.simulator import Simulator
 from wpcn_gym.envs.stepping import Shard, finite, steps_of
-from wpcn_gym.interfaces.interface import Interface
 from wpcn_gym.network.buffers import CACHE_LINE_BYTES
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import entry, entry_of, fetch_add, inlined, kernel
@@ -59,7 +58,8 @@ class StepThreads:
         results = np.empty(batch.results.shape[::-1])
         # Each step has its own claims, so a helper that comes too late finds nothing to do.
         work = self._claims.copy(), actions, observations, results
-        take_part, helping = _part_taker(type(self._simulator.interface)), []
+        kind: type = type(self._simulator.interface)
+        take_part, helping = _part_taker(kind), []
         for own in range(1, len(shards)):
             self._helpers = self._helpers or ThreadPoolExecutor(len(shards) - 1)
             helping.append(self._helpers.submit(take_part, shards[own].handle, own, *work))
@@ -85,7 +85,7 @@ def _all_finite(actions: Array) -> bool:
 
 
 @functools.cache
-def _part_taker(kind: type[Interface]) -> Callable[..., bool]:
+def _part_taker(kind: type) -> Callable[..., bool]:
     step_envs = steps_of(kind).step_envs
 
     @kernel

@@ -80,7 +80,8 @@ class ForLearners(Interface):
         levels, gain = new_level_prices(net, prices), net.charger.path_gain
         sources = net.traffic.source, np.arange(len(net.traffic.source))
         return Hops(
-            *self.hops.T.copy(),
+            link=self.hops[:, 0].copy(),
+            stream=self.hops[:, 1].copy(),
             power_w=radio.levels_w[level],
             usual_bps=rates[np.arange(len(rates)), level],
             sending_j=prices.link_j_per_bit,

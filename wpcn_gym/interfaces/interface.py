@@ -21,6 +21,7 @@ class Interface:
         observe: A kernel `(net, state, memory, observation, work)` that fills the observation.
         observations: A `FlatObservations`.
         actions: A `BoxActions` or `DiscreteActions`.
+        hops: If it acts by hop: each one's link and stream, as indices [H, 2].
         known_net, prices: The network as far as the learner knows it, and its base prices.
     """
 
@@ -32,6 +33,7 @@ class Interface:
     observe: ClassVar[Callable[..., None]]
     observations: Any
     actions: Any
+    hops: Array
 
     def __init__(self, net: Network, prices: BasePrices, observation: str | None = None) -> None:
         if observation is not None:

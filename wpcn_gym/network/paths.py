@@ -29,11 +29,11 @@ def link_path(world: World, slots: int, key: np.uint64) -> LinkPath:
     path = LinkPath(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool))
     feed = Feed(tuple(supply for supply in world.supplies if supply.ring == "data_block"), key)
     state.clock[KEY], done = key, 0
-    parts = [stored(part) for part in (net.data_fading, no_energy, state, work)]
+    data, energy, at, scratch = map(stored, (net.data_fading, no_energy, state, work))
     while done < slots:
         feed.refill(state, done - 1)
         stop = min(feed.due + 1, slots)
-        _follow(*parts, path, done, stop)
+        _follow(data, energy, at, scratch, path, done, stop)
         done = stop
     return path
 

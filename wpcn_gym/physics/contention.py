@@ -23,7 +23,7 @@ def collides(radio: Radio, gain: Array, on_air_w: Array, link: int) -> bool:
 
 
 @kernel
-def file_reports(state: State, everywhere: bool) -> None:
+def file_reports(state: State, everywhere: np.bool_) -> None:
     """Keep this slot's queues and batteries in the ring, or fill the whole ring with them."""
     rows, nodes, streams = len(state.reports), len(state.batteries_j), state.queues_bits.shape[1]
     for i in range(rows if everywhere else min(rows, 1)):

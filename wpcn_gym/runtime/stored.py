@@ -32,6 +32,8 @@ from numba.np.numpy_support import as_dtype
 WORD = np.dtype(np.int64)
 LEAST_WORDS = 12  # a tuple of fewer is passed as it is
 _LLVM_WORD = ir.IntType(8 * WORD.itemsize)
+_TUPLE: Any = types.BaseTuple
+_NAMED: Any = types.BaseNamedTuple
 _NUMBERS = types.Boolean, types.Integer, types.Float, types.Complex
 
 
@@ -96,13 +98,13 @@ class Rows:
 
 def is_stored(kind: Any) -> bool:
     """Whether kernels get a value of this type as a pointer. A user's tuple stays a tuple."""
-    ours = isinstance(kind, types.BaseNamedTuple) and kind.instance_class.__module__[:5] == "wpcn_"
+    ours = isinstance(kind, _NAMED) and kind.instance_class.__module__.startswith("wpcn_")
     return ours and _size(kind) >= LEAST_WORDS
 
 
 @functools.cache
 def _size(kind: Any) -> int:
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, _TUPLE):
         return sum(map(_size, kind))
     if isinstance(kind, types.Array):
         return 2 + 2 * kind.ndim
@@ -111,7 +113,7 @@ def _size(kind: Any) -> int:
 
 def _words(kind: Any, value: Any, kept: list[Any]) -> list[int]:
     """A value's part of a table. What must outlive the table is added to `kept`."""
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, _TUPLE):
         return [word for pair in zip(kind, value, strict=True) for word in _words(*pair, kept)]
     if isinstance(kind, types.Array):
         return [value.ctypes.data, value.size, *value.shape, *value.strides]
@@ -122,7 +124,8 @@ def _words(kind: Any, value: Any, kept: list[Any]) -> list[int]:
         return [value.table.ctypes.data]
     if value is None:
         return [0]
-    kept.append(box := _Box(value))  # Numba lays out anything else itself.
+    box: Any = _Box(value)  # Numba lays out anything else itself.
+    kept.append(box)
     return [box._meminfo.data]
 
 
@@ -137,12 +140,12 @@ def _load(context: Any, builder: Any, kind: Any, table: Any, at: int) -> Any:
     model = context.data_model_manager[kind]
     if is_stored(kind):
         return _moved(builder, table, at)
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, _TUPLE):
         parts = [_load(context, builder, each, table, at + o) for each, o in _offsets(kind)]
         return context.make_tuple(builder, _as_read(kind), parts)
     if isinstance(kind, types.Array):
         array, place = cgutils.get_null_value(model.get_value_type()), model.get_field_position
-        fields = {
+        fields: dict[tuple[int, ...], Any] = {
             (place("data"),): word(0, context.get_data_type(kind.dtype).as_pointer()),
             (place("nitems"),): word(1),
             (place("itemsize"),): _LLVM_WORD(as_dtype(kind.dtype).itemsize),
@@ -171,7 +174,7 @@ def _as_read(kind: Any) -> Any:
     """The type that a field has in a kernel."""
     if is_stored(kind):
         return StoredType(kind)
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, _TUPLE):
         named = getattr(kind, "instance_class", None)
         return types.BaseTuple.from_types([_as_read(each) for each in kind], named)
     return kind
@@ -196,7 +199,7 @@ def _unbox(kind: StoredType, stored: Any, c: Any) -> NativeValue:
 class _Fields(AttributeTemplate):
     key = StoredType
 
-    def generic_resolve(self, kind: StoredType, name: str) -> Any:
+    def generic_resolve(self, kind: StoredType, name: str) -> Any:  # type: ignore[override]
         fields = kind.inner.fields
         return _as_read(kind.inner[fields.index(name)]) if name in fields else None
 

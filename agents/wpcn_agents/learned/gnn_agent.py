@@ -117,9 +117,9 @@ class GNNAgent(RulePolicy):
 
     def new_settings(self) -> Networks:
         network, factor = self.network, self.network.table.input_for(self.urgency)
-        parts = [each.dense(factor) for each in (network.node, network.hop, network.access_point)]
+        node, hop, ap = (n.dense(factor) for n in (network.node, network.hop, network.access_point))
         sizes = *self.net.charger.path_gain.shape, self.actions.fields.shapes["hop_score"][0]
-        return Networks(*parts, self._shown, *sizes)
+        return Networks(node, hop, ap, self._shown, *sizes)
 
 
 GNNAgent.rule = compile_rule(GNNAgent, Compact, _rule)

@@ -16,6 +16,7 @@ from wpcn_gym.physics.types import Array
 
 RANDOM_EVERY = 4  # one copy in so many starts from random levels
 USUAL_SHOCK_SLOTS, LONG_SHARE = 100.0, 0.5  # only this share of those may have longer queues
+RECENT_SLOTS = 4.0
 WANTED_SLOTS = 0.7  # over the root of the urgency: the backlog that a free factor aims for
 
 
@@ -26,12 +27,16 @@ class LearnerEnv(WPCNVecEnv):
     Batteries settle over more slots than a copy plays in a stage. So most copies start from
     `kept_bits` and `kept_j`, where the last stage left them.
 
+    A burst that no observation shows would drown the effect of any action, and so would its drops.
+    So under on-off traffic a reward is taken less its recent mean, and drops are not charged.
+
     Attributes:
         factors: Each copy's reserve factor. If they differ, it ends each observation.
     """
 
     def __init__(self, settings: LearnerSettings) -> None:
         self._settings, own = settings, settings.objective is not None
+        self._in_bursts = settings.scenario.arrivals == "on-off"
         super().__init__(
             settings.scenario,
             settings.num_envs,
@@ -40,6 +45,7 @@ class LearnerEnv(WPCNVecEnv):
             interface=settings.interface,
             reward="cost" if own else "level-priced",
             objective=settings.objective,
+            drop_weight=0.0 if self._in_bursts and not own else None,
         )
         self._net, self._prices = self.env.interface.net, self.env.interface.prices
         self._scale_j = new_level_prices(self._net, self._prices).scale_j
@@ -56,6 +62,7 @@ class LearnerEnv(WPCNVecEnv):
     def reset(self) -> Array:
         if self._of_cost:
             self.env.set_reserve_factor(self.factors)
+        self._recent = np.zeros(self.num_envs)
         return self._shown(super().reset())
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -65,6 +72,9 @@ class LearnerEnv(WPCNVecEnv):
             infos[env]["terminal_observation"] = np.append(last, factor_input(self.factors[env]))
         if self._of_cost:
             rewards *= (1 - self._backlog) / 2
+        if self._in_bursts:
+            rewards -= self._recent
+            self._recent += rewards / RECENT_SLOTS
         return self._shown(observations), rewards, dones, infos
 
     def keep_levels(self) -> None:

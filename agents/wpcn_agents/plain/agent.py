@@ -44,7 +44,7 @@ class PlainAgent(Policy):
         if fallback not in (True, False):
             raise InputError(f"fallback must be true or false; got {fallback!r}")
         self.observations, self.network = observations, network
-        self.observation, self.observation_space = observations.mode, observations.space
+        self.observation, self.observation_space = str(observations.mode), observations.space
         self.fallback = Fallback(scenario, observations) if fallback else None
         self.steers = bool(fallback)
         self._extract: Any = acting_part(network).features_extractor

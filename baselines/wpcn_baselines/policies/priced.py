@@ -74,7 +74,7 @@ class Priced(Baseline):
         "battery_slots": Tunable(3.0),
     }
     effort = Effort(trials=14, trial_slots=80_000)
-    objectives = OBJECTIVES
+    objectives: ClassVar[tuple[str, ...]] = OBJECTIVES
     needs = "channel and arrival statistics"
     focus = True  # for any curved harvester, rather than only for a table
 

@@ -251,9 +251,9 @@ def page(
     ] = None,
 ) -> None:
     """Write results.md and its figures from stored result files."""
-    from wpcn_experiments.learning.zoo_results import shipped_zoo
     from wpcn_experiments.suite.duel_results import SHIPPED, read_duel
     from wpcn_experiments.suite.page import read_results, write_page
+    from wpcn_experiments.suite.zoo_results import shipped_zoo
 
     stored = read_results(results)
     fought = read_duel(duel or SHIPPED) if duel or results is None else None

@@ -27,8 +27,8 @@ def zoo(
     workers: options.Workers = None,
 ) -> None:
     """Train the learners on a ladder of presets, and draw their learning curves."""
-    from wpcn_experiments.learning.zoo import run_zoo
-    from wpcn_experiments.learning.zoo_results import shipped_zoo, write_zoo_reports, zoo_table
+    from wpcn_experiments.suite.zoo import run_zoo
+    from wpcn_experiments.suite.zoo_results import shipped_zoo, write_zoo_reports, zoo_table
     from wpcn_gym import InputError
 
     if shipped:

@@ -8,8 +8,6 @@ import jinja2
 from wpcn_experiments.comparison.lineup import STORED_RESULTS
 from wpcn_experiments.comparison.results import Comparison, read_comparison
 from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES
-from wpcn_experiments.learning.zoo import LADDER
-from wpcn_experiments.learning.zoo_results import Zoo, plot_zoo, zoo_table
 from wpcn_experiments.reports.display import MISSING, describe_bound, describe_kinds, display_rows
 from wpcn_experiments.reports.frontier import plot_frontier
 from wpcn_experiments.reports.style import save_figure
@@ -19,6 +17,8 @@ from wpcn_experiments.suite.files import PART, checked, describe_protocol
 from wpcn_experiments.suite.presets import SUITES
 from wpcn_experiments.suite.scorecard import preset_table, ranking_table
 from wpcn_experiments.suite.statistics import Duel, duels, grouped, point
+from wpcn_experiments.suite.zoo import LADDER
+from wpcn_experiments.suite.zoo_results import Zoo, plot_zoo, zoo_table
 from wpcn_gym import InputError
 from wpcn_gym.runtime.files import write_atomic
 

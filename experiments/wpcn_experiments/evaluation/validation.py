@@ -51,7 +51,8 @@ def references(trials: Sequence[Trial], objective: Any = None) -> dict[str, Figu
         ]
         powers = [solve_bound(each.scenario).min_power_w for each in trials]
         if all(costs) and all(powers):
-            lines[BOUND] = {"cost": np.mean(costs).item(), "power_w": np.mean(powers).item()}
+            cost, power_w = np.array([costs, powers]).mean(axis=1).tolist()
+            lines[BOUND] = {"cost": cost, "power_w": power_w}
     return lines
 
 

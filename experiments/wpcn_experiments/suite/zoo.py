@@ -90,8 +90,8 @@ def run_zoo(
         if not homes:
             raise InputError(f"{folder} holds no run folders named PRESET/ALGORITHM-SEED")
     rungs = _measured(homes, QUICK if quick else Protocol(), running)
-    zoo = {"protocol": None if quick else VERSION, "versions": versions()}
-    write_json(folder / FILE, *FORMAT, zoo := zoo | {"presets": rungs})
+    zoo = {"protocol": None if quick else VERSION, "versions": versions(), "presets": rungs}
+    write_json(folder / FILE, *FORMAT, zoo)
     return zoo
 
 
@@ -115,7 +115,7 @@ def _measured(
     for (preset, k), tuning in zip(seeds, found, strict=True):
         runs.append((preset, TUNED, k, TUNED, tuning["tuned"][0]["settings"]))
         runs.append((preset, "eecw", k, "eecw", None))
-    jobs = [_measuring(preset, *run, protocol.slots) for preset, _, *run in runs]
+    jobs = [_measuring(at, k, name, tuned, protocol.slots) for at, _, k, name, tuned in runs]
     for (preset, kind, k, name, _), row in zip(
         runs, _values(jobs, "Measuring", running), strict=True
     ):
@@ -131,7 +131,7 @@ def _measured(
 def lines_on(preset: str, quick: bool) -> dict[str, Any]:
     """What that rung's curves are drawn against."""
     from wpcn_agents.learned.trainers import VALIDATION_SLOTS, learner_trial
-    from wpcn_experiments.learning.validation import references
+    from wpcn_experiments.evaluation.validation import references
 
     slots = QUICK_STEPS if quick else VALIDATION_SLOTS
     return references([learner_trial(load_scenario(preset), urgency_on(preset), slots)])

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wpcn_experiments.learning.zoo import FORMAT, LEARNERS, SHIPPED
 from wpcn_experiments.reports.display import MISSING
 from wpcn_experiments.reports.learning import add_key, draw_curves
 from wpcn_experiments.reports.style import new_figure, save_figure
 from wpcn_experiments.reports.tables import to_csv
+from wpcn_experiments.suite.zoo import FORMAT, LEARNERS, SHIPPED
 from wpcn_gym.runtime.files import read_json, write_atomic
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from wpcn_agents.learned.trainers import learner_trial
 from wpcn_agents.training.settings import URGENCY_RANGE
-from wpcn_experiments.learning.validation import Figures, references, validate
+from wpcn_experiments.evaluation.validation import Figures, references, validate
 from wpcn_experiments.reports.learning import plot_learning
 from wpcn_experiments.reports.style import save_figure
 from wpcn_gym import InputError

@@ -1,1 +1,0 @@
-"""Learning curves, for one run or for the zoo."""
