@@ -51,6 +51,12 @@ def step(repeats: int) -> Iterator[Row]:
     yield time_ratio("Vector env: time over the earlier release's", now, before, most=0.5)
 
 
+def keys_off(repeats: int) -> Iterator[Row]:
+    """The same, against a version from before some new keys, which must cost next to nothing."""
+    now, before = best_seconds(map(_stepper, _sides()), repeats)
+    yield time_ratio("Vector env, new keys off: time over the earlier", now, before, most=1.05)
+
+
 def cold(repeats: int) -> Iterator[Row]:
     """The first step with no kernels cached, in one process and in three at once."""
 

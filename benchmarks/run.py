@@ -22,6 +22,7 @@ GROUPS = {
     "growth": "scale",
     "ppo": "training",
     "step": "release",
+    "keys_off": "release",
     "cold": "release",
     "compare": "release",
 }

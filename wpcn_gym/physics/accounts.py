@@ -19,7 +19,7 @@ import math
 from wpcn_gym.physics.types import Aim, Array
 from wpcn_gym.runtime.compiled import kernel
 
-OBJECTIVES = ("cost", "throughput", "max-min", "proportional-fair")
+OBJECTIVES: tuple[str, ...] = ("cost", "throughput", "max-min", "proportional-fair")
 COST, THROUGHPUT, MAX_MIN, PROPORTIONAL_FAIR = range(len(OBJECTIVES))
 OVERSPENT, CREDIT = -2, -1
 MOST_LEAD = 12.0  # windows; a stream that is further ahead under max-min keeps no more credit
