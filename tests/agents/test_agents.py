@@ -14,6 +14,7 @@ from wpcn_baselines.policies.protocol import Policy
 from wpcn_gym import InputError, load_scenario
 
 PLAIN = ["ppo", "sac", "recurrent"]
+LEARNERS = ["gnn", "ppo-compact", "sac-compact", "td3", "dqn"]
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +41,9 @@ def observations(slots, copies=3):
 @pytest.mark.parametrize("algorithm", TINY)
 def test_loading_unpickles_nothing_and_gives_the_declared_policy(folders, algorithm, monkeypatch):
     folder = folders / algorithm
-    env = gym.make("WPCN-v0", observation=load_agent(folder).observation)
+    saved = load_agent(folder)
+    keys = {"interface": saved.interface} if algorithm in LEARNERS else {}
+    env = gym.make("WPCN-v0", scenario="paper", **keys or {"observation": saved.observation})
     observation, _ = env.reset(seed=0)
     load_agent(folder).predict(observation)  # Numba's own cache is read by now.
     for module, name in [(pickle, "load"), (pickle, "loads"), (torch, "load")]:
@@ -49,7 +52,7 @@ def test_loading_unpickles_nothing_and_gives_the_declared_policy(folders, algori
     assert env.action_space.contains(agent.predict(observation)[0])
     assert {path.suffix for path in folder.iterdir() if path.is_file()} == {".json", ".safetensors"}
     assert isinstance(agent, Policy) and type(agent) is describe(folder).declared()
-    assert agent.learned and (agent.knob is None) == (algorithm in PLAIN)
+    assert agent.learned and (agent.knob is None) == (algorithm in PLAIN + LEARNERS[1:])
 
 
 @pytest.mark.parametrize("algorithm", PLAIN)

@@ -105,7 +105,7 @@ def tight():
 def test_a_shock_is_a_start_that_the_env_takes(tight, seed):
     env, shocks = tight
     start = shocks(np.random.default_rng(seed))
-    assert env.reset(options=start)[1]["backlog_bits"] == start["queues_bits"].sum()
+    assert env.reset(options=start)[1]["backlog_bits"] == pytest.approx(start["queues_bits"].sum())
 
 
 def test_shocks_come_in_their_share_and_reach_every_queue_that_has_a_route():

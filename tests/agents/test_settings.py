@@ -30,8 +30,11 @@ OTHER = {
     "train_freq": 2, "gradient_steps": 2, "target_entropy": "none", "log_std_fall": 0.1,
     "group_size": 2, "hold_slots": 3, "validation_slots": 24, "generated": 1,
     "urgency": 1e-2, "network": False, "pairs": 3, "trial_slots": 40, "sigma": 0.2,
-    "weight_decay": 0.5, "head_start": 0.9,
+    "weight_decay": 0.5, "head_start": 0.9, "reserve_factor": 2.0, "share_log_std": -3.0,
+    "beam_noise": 2.0, "action_noise": 1.0, "exploration": 1.0,
 }  # fmt: skip
+# These show only in what is offered, or on other networks over thousands of slots.
+ELSEWHERE = "general", "focus", "tolls"
 
 
 @pytest.mark.parametrize("algorithm", TINY)
@@ -48,13 +51,22 @@ def test_every_hyperparameter_changes_the_run(algorithm, tmp_path, monkeypatch):
         for stage in range(trainer.stages):
             trainer.learn(stage, lambda _: None)
         trainer.close()
-        slots = trainer.trials()[0].slots
-        return slots, torch.cat([each.flatten() for each in trainer.weights().values()]).tolist()
+        trial = trainer.trials()[0]
+        return (
+            trial.slots,
+            trial.urgency,
+            torch.cat([each.flatten() for each in trainer.weights().values()]).tolist(),
+        )
 
     usual, keys = outcome(), make_settings(algorithm, PAPER).hyperparameters()
     if algorithm == "recurrent":  # the rest goes to its model by the same code as PPO's
         keys = (keys.keys() - settings_type("ppo").model_fields) | {"width", "learning_rate"}
-    other = OTHER | {"activation": "tanh" if algorithm == "sac" else "relu"}
+    if algorithm in ("gnn", "sac-compact", "td3"):  # and by the same code as these two's
+        shared = {*settings_type("ppo-compact").model_fields, *settings_type("dqn").model_fields}
+        keys = (keys.keys() - shared) | {"width", "depth", "reserve_factor"}
+    keys = [key for key in keys if key not in ELSEWHERE]
+    other = OTHER | {"activation": "tanh" if "tau" in keys else "relu"}
+    other |= {"target_entropy": 1.0} if algorithm == "sac-compact" else {}
     assert outcome() == usual
     assert [key for key in keys if outcome(**{key: other[key]}) == usual] == []
 

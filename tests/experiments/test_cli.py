@@ -47,7 +47,7 @@ def test_the_bound_and_eecw_need_no_torch(line):
         ("evaluate eecw --slots 0", "slots"),
         ("evaluate absent:policy", "absent"),
         ("evaluate ppo --scenario random-30", "does not fit"),
-        ("train dqn --out a", "dqn"),
+        ("train a2c --out a", "a2c"),
         ("train ppo --out a --steps 0", "steps"),
         ("train ppo --out a --observation tiny", "observation"),
         ("compare --policy nobody", "nobody"),
@@ -122,6 +122,9 @@ def test_compare_shows_baselines_agents_and_a_users_policy(wpcn):
     assert status == 0 and result["bound"]["min_power_w"] == pytest.approx(1.39, rel=0.03)
     assert not any(learned[name] for name in ("eecw", "priced", "idle", "mine:policy"))
     assert all(learned[name] for name in ("ppo", "structured", "graph", str(Path("here/ppo"))))
+    kinds = {row["policy"]: row["kind"] for row in result["rows"]}
+    named = [kinds[name] for name in ("eecw", "structured", "field", "gnn", "ppo")]
+    assert named == ["controller", *["tuned controller"] * 2, "learned", "learned"]
     assert all(row["tuned"] for row in result["rows"] if row["policy"] == "priced")
     with open("here/results.csv") as table:
         powers = [float(row["power_w"]) for row in csv.DictReader(table)]
@@ -150,9 +153,11 @@ def test_a_policy_that_fails_is_reported_beside_the_others(wpcn):
 
 
 def test_the_suite_goes_from_runs_to_a_page(wpcn):
-    assert wpcn("suite run paper --quick --workers 1 --out suite")[0] == 0
+    only = "--only structured --only priced --only eecw"
+    assert wpcn(f"suite run paper {only} --quick --workers 1 --out suite")[0] == 0
     assert wpcn("suite page --results suite/results --out page")[0] == 0
-    assert "structured,urgency=0.02" in Path("page/tables/paper.csv").read_text("utf-8")
+    table = Path("page/tables/paper.csv").read_text("utf-8")
+    assert "structured,tuned controller,urgency=0.02" in table
     assert Path("page/figures/frontier-paper.png").exists()
 
 

@@ -130,7 +130,7 @@ def test_a_dataset_is_recorded_behind_the_envs_wrappers():
     assert episode.actions.tolist() == [1, 0, 1, 0]
     with pytest.raises(InputError, match="has its own"):
         export_minari("idle", env, "other-v0", 1, reward="cost")
-    with pytest.raises(InputError, match="single env"):
+    with pytest.raises(InputError, match="single Gymnasium env"):
         export_minari("idle", vector("sync", [pair]), "other-v0", 1)
 
 

@@ -116,6 +116,18 @@ def test_a_learner_on_a_plateau_is_not_steady():
     assert settled.steady and settled.power_w == pytest.approx(1)
 
 
+def test_a_run_that_cannot_settle_within_its_budget_is_given_up():
+    """It drains 10 of its 10⁹ bits a slot, so it needs 10⁸ slots, and has 10⁶."""
+
+    class Draining(Scripted):
+        def backlog_bits(self, slots):
+            return 1e9 - 10.0 * slots
+
+    result = evaluate(scripted(Draining), slots=2000, max_warmup=10**6)
+    assert result.slots_needed == pytest.approx(1e8, rel=0.1)
+    assert result.warmup_slots < 2000
+
+
 def test_a_verdict_that_may_be_chance_lengthens_the_measurement():
     """A queue swings over 16,000 bits: under 1% of the arrivals only in 16,000 slots or more."""
 

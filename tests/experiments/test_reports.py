@@ -148,6 +148,7 @@ def test_names_stay_text_in_markdown_and_latex():
 def test_rows_with_no_frontier_are_shown_with_units_and_intervals():
     shown = display_rows(comparison())
     assert shown[1] == {
+        "kind": "controller",
         "policy": "eecw",
         "settings": "v=1e+11",
         "power (mW)": "27.00 ± 0.27",

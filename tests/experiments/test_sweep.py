@@ -186,7 +186,7 @@ def test_flags_replace_the_files_choices(write):
         ('policies = ["runs/gone"]', "no run folder"),
         ('policies = ["idle", "idle"]', "stands twice"),
         ("[[policies]]\nv = 1", "needs a name"),
-        ('[[policies]]\ntrain = "dqn"', "dqn"),
+        ('[[policies]]\ntrain = "a2c"', "a2c"),
         ('[[policies]]\ntrain = "ppo"\nwidth = 0', "width"),
         ('policies = "idle"\nmodels = "gone.py"', "no file of models"),
         ('[[policies]]\nname = "eecw"\nvv = 1', "did you mean 'v'"),

@@ -22,6 +22,7 @@ from wpcn_gym.physics.types import (
 
 TOLERANCE = 0.01  # of a steady run; the warm-up aims for a quarter of it
 LEAST_DELIVERED = Objective.least_delivered
+FILLING = "the queues are still filling"
 CLEAR = 3.0  # standard errors, beyond which a drift is not chance
 
 
@@ -117,7 +118,7 @@ def _queue_trend(
             return _drift("the queues are still draining", -growth, limit, lasts)
         # Queues that began long relax in about the time that would double them. Others may not.
         lasts = lasts if lasts > 10 * age else math.inf
-        return _drift("the queues are still filling", growth, limit, lasts)
+        return _drift(FILLING, growth, limit, lasts)
     if shift := _shift(series[:, BACKLOG], 10 * TOLERANCE):
         return Trend("the queues are still " + ("filling" if shift > 0 else "draining"), False, 1.0)
     return None

@@ -17,7 +17,7 @@ from wpcn_experiments.evaluation.batches import (
 from wpcn_experiments.evaluation.lengths import BATCHES, Plan
 from wpcn_experiments.evaluation.rates import throughput_figures
 from wpcn_experiments.evaluation.settling import debt, metered, settled_figures, with_arrivals
-from wpcn_experiments.evaluation.steadiness import TOLERANCE, Trend, find_trends, shortfall
+from wpcn_experiments.evaluation.steadiness import FILLING, TOLERANCE, Trend, find_trends, shortfall
 from wpcn_experiments.jobs.progress import Bar
 from wpcn_gym import Objective, Scenario
 from wpcn_gym.envs.ledger import Ledger
@@ -152,7 +152,7 @@ class Window:
         """Queues that fill from empty show no end at first, and get a quarter of the warm-up."""
         left = self._plan.most_warmup - self.discarded
         if fault.stretches == math.inf:
-            return fault.clear and left < 3 * self.discarded
+            return fault.clear and fault.words == FILLING and left < 3 * self.discarded
         return fault.clear and (fault.stretches - 1) * BATCHES * self.size > MARGIN * left
 
     def _trends(self) -> bool:
