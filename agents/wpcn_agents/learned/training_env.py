@@ -27,8 +27,8 @@ class LearnerEnv(WPCNVecEnv):
     Batteries settle over more slots than a copy plays in a stage. So most copies start from
     `kept_bits` and `kept_j`, where the last stage left them.
 
-    A burst that no observation shows would drown the effect of any action, and so would its drops.
-    So under on-off traffic a reward is taken less its recent mean, and drops are not charged.
+    Bursts would drown the effect of any action. So a full buffer's drops are left to validation to
+    charge, and under on-off traffic a reward is taken less its recent mean.
 
     Attributes:
         factors: Each copy's reserve factor. If they differ, it ends each observation.
@@ -45,7 +45,7 @@ class LearnerEnv(WPCNVecEnv):
             interface=settings.interface,
             reward="cost" if own else "level-priced",
             objective=settings.objective,
-            drop_weight=0.0 if self._in_bursts and not own else None,
+            drop_weight=0.0 if settings.scenario.buffer_bits and not own else None,
         )
         self._net, self._prices = self.env.interface.net, self.env.interface.prices
         self._scale_j = new_level_prices(self._net, self._prices).scale_j
