@@ -67,7 +67,9 @@ def run_zoo(
 
     Without `train` it takes the runs that are in those folders, on any preset and seed.
     """
-    names = [choose("preset", each, PRESETS) for each in presets] or (LADDER if train else PRESETS)
+    names = [choose("preset", each, PRESETS) for each in presets] or (
+        LADDER if train else (*LADDER, *PRESETS)
+    )
     kinds = [choose("algorithm", each, LEARNERS) for each in algorithms] or LEARNERS
     folder = claim_store(out, overwrite or not train, resume)
     running: dict[str, Any] = {"store": folder / STORE, "workers": workers}
