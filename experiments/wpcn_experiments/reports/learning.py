@@ -46,9 +46,12 @@ def draw_curves(
     """Each label's mean over its seeds, in a band of Student's 95% interval of that mean.
 
     The axis suits the curves' best points, so early ones may lie above it. A line that does is
-    named at the top. `order` fixes the labels' colours.
+    named at the top. A baseline that has not settled has no power to draw.
+    `order` fixes the labels' colours.
     """
-    levels, best = {name: line[key] for name, line in lines.items()}, []
+    carrying = {n for n, line in lines.items() if abs(line.get("delivered_fraction", 1) - 1) < 0.02}
+    levels = {n: line[key] for n, line in lines.items() if key == "cost" or n in carrying}
+    best = []
     for name, histories in curves.items():
         count = min(map(len, histories))
         steps = [point["step"] for point in histories[0][:count]]
@@ -59,6 +62,7 @@ def draw_curves(
             half = stdtrit(seeds - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(seeds)
             axes.fill_between(steps, mean - half, mean + half, color=colour, alpha=0.18, lw=0)
         best += [mean.min() if key == "cost" else mean[-1]] if count else []
+    best = [each for each in best if each <= np.median(best) + abs(np.median(best))]
     low, high = min([*best, *levels.values()], default=0.0), max(best, default=1.0)
     span = max(high - low, 0.04 * abs(low)) or 1.0
     axes.set(ylim=(low - 0.15 * span, low + _HEADROOM * span), xlabel="Steps", ylabel=label)
@@ -67,7 +71,7 @@ def draw_curves(
     above = []
     for name, level in levels.items():
         axes.axhline(level, lw=1.2, **_LINES[name])
-        above += [f"↑ {_LINES[name]['label'].split()[0]}: {level:,.3g}"] * bool(
+        above += [f"↑ {_LINES[name]['label'].split()[0]}: {float(f'{level:.2g}'):,g}"] * bool(
             level > axes.get_ylim()[1]
         )
     axes.text(0.98, 0.97, "\n".join(above), transform=axes.transAxes, ha="right", va="top", size=9)
