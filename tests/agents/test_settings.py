@@ -37,7 +37,13 @@ OTHER = {
 ELSEWHERE = "general", "focus", "tolls"
 
 
-@pytest.mark.parametrize("algorithm", TINY)
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        name if name in ("ppo", "ppo-compact") else pytest.param(name, marks=pytest.mark.slow)
+        for name in TINY
+    ],
+)
 def test_every_hyperparameter_changes_the_run(algorithm, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "wpcn_agents.structured.curriculum.generated_network", lambda _: load_scenario("heavy-load")

@@ -65,6 +65,7 @@ def test_on_an_unseen_network_the_graph_agent_is_a_match_for_the_analytic_policy
     assert ours["cost_w"] < 1.03 * theirs["cost_w"]
 
 
+@pytest.mark.slow
 def test_ppo_recovers_with_no_fallback_and_does_not_creep():
     agent = load_agent("ppo")
     starts = [EVERY_QUEUE, AT_THE_SOURCES, AFTER_A_LONG_RUN, EVERY_QUEUE | AFTER_A_LONG_RUN]

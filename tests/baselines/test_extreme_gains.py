@@ -47,6 +47,7 @@ def test_one_link_has_its_closed_form_at_any_gains(energy_db, link_db, decade):
         assert 0.85 < cost_w / (arrival_bps * bit_j) < 1.001
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.tuples(*[GAINS_DB] * 4), st.tuples(*[GAINS_DB] * 5))
 def test_a_network_at_any_gains_carries_about_what_its_better_route_does(energy_db, link_db):

@@ -24,6 +24,7 @@ def test_every_baseline_schedules_greedily_and_conserves_bits(name):
     assert queued + arrived == pytest.approx(delivered + run.queues_bits.sum(), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_steady_policy_lies_just_above_the_relaxed_bound():
     result, bound = evaluate(make_baseline("priced", LARGE, margin=0.1)), solve_bound(LARGE)
     assert "relaxed" in bound.notes[0]

@@ -211,6 +211,7 @@ def test_a_mistake_is_named_before_anything_is_written(write, tmp_path, text, ca
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_ray_gives_the_same_table(write, tmp_path, monkeypatch):
     """Ray's workers cannot see the file of models, so they must have been sent them."""
     (tmp_path / "study/my_traffic.py").write_text(MODEL)

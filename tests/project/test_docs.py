@@ -59,7 +59,13 @@ def test_every_key_and_preset_is_documented():
     assert [name for name in [*Scenario.model_fields, *PRESETS] if f"`{name}`" not in page] == []
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem[0] in "234"))
+        for path in sorted(ROOT.glob("notebooks/*.ipynb"))
+    ],
+)
 def test_notebooks_run_and_show_pictures(path, tmp_path, monkeypatch):
     def pictures(notebook):
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
