@@ -29,6 +29,7 @@ def test_the_shipped_agents_are_small_and_say_how_they_were_made():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "urgency", "rival"),
     [

@@ -275,6 +275,7 @@ def test_the_warm_up_lengthens_past_a_transient_unless_it_is_fixed_or_capped():
         assert result.warmup_slots <= 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [1, 10])
 def test_the_interval_covers_the_true_mean_about_95_times_in_100(runs):
     """Each slot's arrivals leave in the next, so the mean backlog is their mean, 100 bits."""

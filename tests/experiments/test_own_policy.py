@@ -144,6 +144,7 @@ def test_only_the_named_policies_run_in_the_users_env(wpcn, files):
     assert [row["power_w"] for row in rows] == pytest.approx([0.25, 4 * 0.625**2])
 
 
+@pytest.mark.slow
 def test_models_reach_workers_and_a_changed_one_is_run_again(wpcn, files, recwarn):
     flags = "--set arrivals=even --policy idle --out here --models"
     first, _ = compare(wpcn, f"--workers 2 {flags}", files)

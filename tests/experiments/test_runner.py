@@ -125,6 +125,7 @@ def test_a_function_that_workers_cannot_import_is_refused():
         run_jobs([Job("anonymous", lambda: {}, {})])
 
 
+@pytest.mark.slow
 def test_ray_gives_the_same_numbers_and_survives_a_dead_worker(monkeypatch):
     with local_ray(monkeypatch) as address:
         with monkeypatch.context() as older:

@@ -62,7 +62,7 @@ def test_every_key_and_preset_is_documented():
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem[0] in "234"))
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem[0] != "1"))
         for path in sorted(ROOT.glob("notebooks/*.ipynb"))
     ],
 )
