@@ -7,6 +7,7 @@ rows of `data_5.mat` (github.com/revenol/DROO) in which every device offloads.
 import csv
 import math
 import sys
+from typing import cast
 
 import numpy as np
 
@@ -47,7 +48,8 @@ def main(path: str) -> None:
             best_bps, bound = float(row["best_weighted_bps"]), solve_bound(scenario, samples=16)
             run = evaluate(HarvestThenTransmit(scenario), slots=50_000)
             ours = (
-                f"{bps / best_bps:.4f}" for bps in (bound.max_throughput_bps, run.throughput_bps)
+                f"{cast(float, bps) / best_bps:.4f}"
+                for bps in (bound.max_throughput_bps, run.throughput_bps)
             )
             print(f"| {best_bps:,.0f} | {' | '.join(ours)} | {run.verdict} |")
 

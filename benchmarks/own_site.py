@@ -1,6 +1,7 @@
 """Print the generalist beside `predictive` on one scenario file. See docs/baselines.md."""
 
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def main(file: str) -> None:
     }
     lines = []
     for name, policy in policies.items():
-        lengths = {"warmup": WARMUP, "slots": SLOTS, "max_slots": SLOTS}
+        lengths: dict[str, Any] = {"warmup": WARMUP, "slots": SLOTS, "max_slots": SLOTS}
         rows = [evaluate(policy, seed=s, objective="cost", **lengths).to_dict() for s in SEEDS]
         line = {"policy": name, "steady": f"{sum(row['steady'] for row in rows)}/{len(rows)}"}
         for key, (title, style) in COLUMNS.items():

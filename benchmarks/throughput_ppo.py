@@ -1,7 +1,7 @@
 """Stock PPO under each throughput objective on `star`, as a share of the bound for its actions."""
 
 import time
-from typing import Any
+from typing import Any, cast
 
 import torch
 from stable_baselines3 import PPO
@@ -44,7 +44,9 @@ def row(keys: dict[str, Any], interface: str) -> str:
     seconds = time.process_time() - start
     after = evaluate(model, scenario, slots=48_000, warmup=3000, seed=1000)
     most_bps = solve_bound(scenario, interface=interface, samples=512).max_throughput_bps
-    shares = (f"{run.throughput_bps / most_bps:.0%}" for run in (before, after))
+    shares = (
+        f"{cast(float, run.throughput_bps) / cast(float, most_bps):.0%}" for run in (before, after)
+    )
     return f"| {keys} | {interface} | {' | '.join(shares)} | {seconds:.0f} | {after.verdict} |"
 
 

@@ -123,9 +123,11 @@ def _send_data(net: Network, state: State, control: Control, out: Outcome, work:
     if data_s <= 0:
         return
     gain = true_data_gain(net.data_fading, state, work)
-    on_air = work.link_power_w
+    # Under contention a sender may receive too, and those bits are not yet its to send or drop.
+    on_air, waiting = work.link_power_w, work.score
     for link in range(len(on_air)):
         tx, rx, on_air[link] = radio.tx[link], radio.rx[link], 0.0
+        waiting[link] = queues[tx, control.link_stream[link]] if control.link_power_w[link] else 0.0
         if control.link_power_w[link] > 0 and queues[tx, control.link_stream[link]] > 0:
             heard = radio.receive_circuit_w == 0 or batteries[rx] > 0
             if batteries[tx] > 0 and heard and not (out.down[tx] or out.down[rx]):
@@ -133,13 +135,13 @@ def _send_data(net: Network, state: State, control: Control, out: Outcome, work:
     for link in range(len(on_air)):
         tx, rx, stream = radio.tx[link], radio.rx[link], control.link_stream[link]
         power_w, interfering_w = control.link_power_w[link], on_air[link]
-        if power_w <= 0 or queues[tx, stream] <= 0:
+        if power_w <= 0 or waiting[link] <= 0:
             continue
         on_air[link] = power_w
         carried = link_rate_bps(radio, gain, on_air, link)
         on_air[link] = interfering_w
         rate = control.link_rate_bps[link] if radio.fixed_rate else carried
-        scheduled = min(queues[tx, stream], rate * data_s)
+        scheduled = min(waiting[link], rate * data_s)
         wanted_s = scheduled / rate if rate > 0 else data_s
         sent = 0.0
         if interfering_w > 0:

@@ -123,3 +123,11 @@ def test_a_beam_of_its_own_gives_a_node_the_whole_array_gain():
     env.step(env.actions.encode(energy_share=0.5, beam_weight=np.eye(9)[3]))
     path_gain = (299_792_458 / (4 * np.pi * 2.4e9)) ** 2 * 5**-3.55
     assert env.batteries_j[3] == pytest.approx(4 * 0.05 * 20 * path_gain, rel=2e-3)
+
+
+def test_under_contention_a_relay_with_no_joules_keeps_the_bits_that_it_has_just_received():
+    line = {"nodes": [(1, 0), (2, 0), (3, 0)], "links": [(1, 2), (2, 3)], "streams": [(1, 3)]}
+    env = make_env(**line, medium_access="contention", outage="drop")
+    env.reset(seed=0, options={"queues_bits": [[100], [1], [0]], "batteries_j": [1, 0, 0]})
+    info = env.step(env.actions.encode(link_power_w=1e-3, link_stream=[0, 0]))[-1]
+    assert (env.queues_bits[1, 0], info["dropped_bits"]) == pytest.approx((100, 1))
