@@ -249,7 +249,9 @@ class Model:
                 on_air_s = min(on_air_s, max(batteries[tx], 0) / drawn_w[link])
                 if sc.receive_circuit_w:
                     on_air_s = min(on_air_s, max(batteries[rx], 0) / sc.receive_circuit_w)
-            sent = rates[link] * on_air_s * (rates[link] <= carried[link]) * clear[link]
+            # A rate may be exactly what is carried, and these channels were seen in 32 bits.
+            heard = rates[link] <= carried[link] * (1 + 1e-5) and clear[link]
+            sent = rates[link] * on_air_s * heard
             lost = rates[link] * (wanted_s - on_air_s) if sc.outage == "drop" else 0.0
             queues[tx, stream] -= sent + lost
             batteries[tx] -= drawn_w[link] * on_air_s
