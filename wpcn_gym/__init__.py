@@ -37,10 +37,11 @@ __all__ = [
     "register_traffic",
 ]
 
-# An argmax can starve a node that short episodes never show in need, so the discrete id's are long.
+# Without its noise, a policy starves a node that training never showed in need. So episodes are
+# either short, from random batteries, or long.
 for _id, _keys, _slots in (
     ("WPCN-v0", {}, 1000),
-    ("WPCNCompact-v0", {"interface": "compact"}, 1000),
+    ("WPCNCompact-v0", {"interface": "compact", "random_batteries": True}, 200),
     ("WPCNDiscrete-v0", {"interface": "discrete"}, 5000),
 ):
     register(

@@ -147,6 +147,7 @@ def _arguments(core: Any) -> dict[str, Any]:
     keys = dict(zip(names, simulator._reward, strict=False))
     keys["interface"] = _named(type(core.interface))
     keys |= {"observation": core.observations.mode, "details": core._details}
+    keys["random_batteries"] = simulator.random_batteries
     if simulator.reward_function:
         keys["reward"] = simulator.reward_function
     if simulator.meter:

@@ -50,11 +50,19 @@ def test_the_shipped_gnn_is_near_the_bound_and_needs_the_channels_to_be():
     assert 0 < gap < 0.04 < blind
 
 
-def test_the_gnns_weights_run_on_another_layout():
+def test_the_general_gnn_carries_the_traffic_of_a_network_that_it_never_met():
     scenario = random_geometric(14, seed=3, arrival_rate_bps=2000, stream_count=3)
-    with warnings.catch_warnings(action="ignore"):
-        agent = load_agent("gnn", scenario, urgency=0.02)
+    with warnings.catch_warnings(action="error"):
+        agent = load_agent("gnn-general", scenario, urgency=0.02)
     assert evaluate(agent, slots=20_000, warmup=10_000).delivered_fraction > 0.98
+
+
+def test_the_gnn_clears_bits_that_were_put_off_their_streams_routes():
+    run = load_agent("gnn", urgency=0.02).rollout(
+        start={"queues_bits": np.eye(9, 2)[:, ::-1] * 1e4}
+    )
+    run.advance(5000)
+    assert run.queues_bits[0, 1] == run.queues_bits[1, 0] == 0
 
 
 def untrained(algorithm, scenario, tmp_path):

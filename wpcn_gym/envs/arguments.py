@@ -10,7 +10,7 @@ from wpcn_gym.scenario.keys import Scenario
 
 _OF_ANY_ENV = (
     "interface", "observation", "objective", "reward", "backlog_weight", "drop_weight",
-    "reserve_factor", "details",
+    "reserve_factor", "random_batteries", "details",
 )  # fmt: skip
 _FIXED = frozenset({*Scenario.model_fields, *_OF_ANY_ENV})
 Constructor = TypeVar("Constructor", bound=Callable[..., None])

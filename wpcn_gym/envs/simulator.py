@@ -26,6 +26,7 @@ from wpcn_gym.network.buffers import (
     new_workspace,
     starting_levels,
 )
+from wpcn_gym.network.levels import random_batteries_j
 from wpcn_gym.network.sites import first_world, map_of, pick_site, site_scenario, site_world
 from wpcn_gym.objectives.loading import ObjectiveLike, load_objective, objective_on
 from wpcn_gym.objectives.meter import Meter
@@ -59,6 +60,7 @@ class Simulator:
     """
 
     meter: Meter | None = None  # of a user's objective, whose cost the rewards then charge
+    random_batteries = False  # whether a start that names no batteries draws them
 
     def __init__(
         self,
@@ -125,7 +127,7 @@ class Simulator:
             told = map_of(self.scenario, site)
             world = site_world(self.scenario, site, told)
             net = world.net
-        levels = starting_levels(net, options)
+        queues_bits, batteries_j = starting_levels(net, options)
         if net.link_room:
             self.sites[env], self.worlds[env] = site, world
             self.batch.state.data_gain[env] = self.batch.state.blocked[env] = 0
@@ -133,7 +135,10 @@ class Simulator:
             restart(net, first := self.state_of(env), key, new_workspace(net))
             there = self.interface.at_site(net, told, first, self.batch.observations[env])
             self.interfaces[env], self.shards[env] = there, self._shard(env, env + 1, there)
-        self.reset(env, key, *levels)
+        if self.random_batteries and "batteries_j" not in (options or ()):
+            levels = self.interfaces[env if net.link_room else 0].level_prices
+            batteries_j = random_batteries_j(net, levels, np.random.default_rng(key))
+        self.reset(env, key, queues_bits, batteries_j)
 
     def reset(self, env: int, key: np.uint64, queues_bits: Array, batteries_j: Array) -> None:
         """Start an episode in one env, on the network that it has."""

@@ -39,12 +39,14 @@ class WPCNEnv(gym.Env[Array, Array]):
             "compact" for one gain per node in place of its M channels.
         objective: What a slot costs: an `Objective`, its name as `file.py:Name`, or a value of the
             scenario key. By default the scenario's: under "cost", the energy and the weights below.
-        reward: "cost" is minus that cost. "priced", "level-priced" and "drift" add the change in
-            the levels' worth. By default the interface's, or "cost" under an objective of your own.
-            Or a function of a dict that holds the slot's `info`, `queues_bits` and `batteries_j`.
+        reward: "cost" is minus that cost. "priced", "drift", "level-priced" and "level-drift" add
+            the change in the levels' worth. By default the interface's, or "cost" under an
+            objective of your own. Or a function of a dict that holds the slot's `info`,
+            `queues_bits` and `batteries_j`.
         backlog_weight: Joules per queued bit per slot; for "drift", the paper's 1/V.
         drop_weight: Joules per dropped bit.
-        reserve_factor: Of "level-priced": more of it pays a learner to send sooner.
+        reserve_factor: Of the two level rewards: more of it pays a learner to send sooner.
+        random_batteries: Whether a reset that names no batteries draws them, from its seed.
         details: Whether `info` also gives each slot by stream and by node, and a `cost` for
             constrained RL. It switches on `figures` too.
         render_mode: None, "rgb_array" or "human".
@@ -65,6 +67,7 @@ class WPCNEnv(gym.Env[Array, Array]):
         backlog_weight: float | None = None,
         drop_weight: float | None = None,
         reserve_factor: float | None = None,
+        random_batteries: bool = False,
         details: bool = False,
         render_mode: str | None = None,
         **keys: Any,
@@ -88,6 +91,7 @@ class WPCNEnv(gym.Env[Array, Array]):
             interface,
             reserve_factor,
         )
+        self._simulator.random_batteries = bool(random_batteries)
         self._details = bool(details)
         if details:
             self.record()

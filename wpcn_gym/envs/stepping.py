@@ -114,7 +114,7 @@ def _report(shard: Shard, state: State, env: int) -> None:
     if shard.net.aim.kind:
         reward = throughput_reward(shard.reward, shard.net, state, shard.outcome, change_j)
     else:
-        change_j -= arrivals_j(shard.reward, state.arrived_bits)
+        change_j -= arrivals_j(shard.reward, shard.net, state, shard.outcome, potential)
         reward = slot_reward(shard.reward, totals, change_j)
     batch.results[env, len(totals)] = reward
     batch.potential_j[env] = potential

@@ -50,6 +50,7 @@ class WPCNVectorEnv(VectorEnv):
         backlog_weight: float | None = None,
         drop_weight: float | None = None,
         reserve_factor: float | None = None,
+        random_batteries: bool = False,
         details: bool = False,
         render_mode: None = None,
         **keys: Any,
@@ -73,6 +74,7 @@ class WPCNVectorEnv(VectorEnv):
             interface,
             reserve_factor,
         )
+        self._simulator.random_batteries = bool(random_batteries)
         self._details = bool(details)
         if details:
             self.record()

@@ -8,14 +8,13 @@ import math
 import numpy as np
 
 from wpcn_gym.interfaces.features import ForLearners, Hops, squashed, write_features
-from wpcn_gym.network.prices import BasePrices
-from wpcn_gym.physics.beam import channels_of
-from wpcn_gym.physics.eigen import power, scaled
+from wpcn_gym.physics.beam import channels_of, focused_gain
+from wpcn_gym.physics.eigen import scaled
 from wpcn_gym.physics.harvester import harvested_w
 from wpcn_gym.physics.rates import link_rate_bps
 from wpcn_gym.physics.types import Array, Control, Network, State, Workspace
 from wpcn_gym.runtime.compiled import kernel
-from wpcn_gym.spaces.fields import DiscreteActions
+from wpcn_gym.spaces.fields import DiscreteActions, FlatObservations
 
 UNSURE_RATE = 0.7  # of what the seen gain would carry, where a fixed rate may fail
 
@@ -46,12 +45,11 @@ def _charge(net: Network, state: State, node: int, control: Control) -> None:
     gain, ap = net.charger.path_gain, 0
     for other in range(len(gain)):
         ap = other if gain[other, node] > gain[ap, node] else ap
-    channel, total = channels_of(state.energy_channel, ap * gain.shape[1] + node, net.antennas), 0.0
-    for entry in channel:
-        total += power(entry)
+    channel = channels_of(state.energy_channel, ap * gain.shape[1] + node, net.antennas)
+    total = focused_gain(channel, 0, net.antennas)
+    unit, even = total**-0.5, complex(1 / math.sqrt(net.antennas))
     for m in range(net.antennas):
-        even = complex(1 / math.sqrt(net.antennas))
-        control.beam[ap, m] = scaled(channel[m].conjugate(), total**-0.5) if total > 0 else even
+        control.beam[ap, m] = scaled(channel[m].conjugate(), unit) if total > 0 else even
     control.energy_share[0], control.ap_power_w[ap] = 1.0, net.charger.power_w
     control.beam_weight[ap, node] = 1.0
 
@@ -65,10 +63,7 @@ def _observe(net: Network, state: State, hops: Hops, out: Array, work: Workspace
     for n in range(nodes):
         best_w = 0.0
         for ap in range(len(charger.path_gain)):
-            total = 0.0
-            for entry in channels_of(state.energy_channel, ap * nodes + n, net.antennas):
-                total += power(entry)
-            best_w = max(best_w, charger.power_w * charger.path_gain[ap, n] * total)
+            best_w = max(best_w, charger.power_w * charger.path_gain[ap, n] * hops.focused[ap, n])
         stored_w = harvested_w(charger.harvester, best_w) * (
             state.batteries_j[n] < net.storage.battery_j
         )
@@ -83,10 +78,11 @@ class Discrete(ForLearners):
     scenario = "star"
     decide, observe = _decide, _observe
 
-    def __init__(self, net: Network, prices: BasePrices, observation: str | None = None) -> None:
-        super().__init__(net, prices, observation)
-        self.observations = self.flat_observations(charge_worth=(net.radio.nodes,))
-        self.actions = DiscreteActions(1 + net.radio.nodes + len(self.hops))
+    def new_spaces(self) -> tuple[FlatObservations, DiscreteActions]:
+        nodes = self.net.radio.nodes
+        return self.flat_observations(charge_worth=(nodes,)), DiscreteActions(
+            1 + nodes + len(self.hops)
+        )
 
     def masks(self, queues_bits: Array, batteries_j: Array) -> Array:
         """A full battery cannot be charged, and a hop needs bits and joules."""

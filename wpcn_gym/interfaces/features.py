@@ -9,7 +9,7 @@ power budget, the price of an E-AP's joule takes the place of the backlog, as `o
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -23,8 +23,7 @@ from wpcn_gym.network.levels import (
 )
 from wpcn_gym.network.prices import BasePrices, base_prices
 from wpcn_gym.physics.accounts import stream_price
-from wpcn_gym.physics.beam import channels_of
-from wpcn_gym.physics.eigen import power
+from wpcn_gym.physics.beam import focused_gain
 from wpcn_gym.physics.rates import rate_bps
 from wpcn_gym.physics.types import Array, Network, State
 from wpcn_gym.runtime.compiled import kernel
@@ -56,15 +55,31 @@ class Hops(NamedTuple):
     levels: LevelPrices
     bit_price: Array  # [N, S] scratch: of the base route, at the level prices
     beam: Array  # [M] scratch
+    focused: Array  # [A, N] scratch: this slot's gain under a beam of the node's own
 
 
 class ForLearners(Interface):
-    """What the two interfaces share. `hops` has each hop's link and stream, as indices [H, 2]."""
+    """What the interfaces for learners share. `hops` has each hop's link and stream [H, 2].
 
-    def __init__(self, net: Network, prices: BasePrices, observation: str | None = None) -> None:
+    Args:
+        holding: The queues [N, S], besides the sources', from which there must be hops.
+    """
+
+    def __init__(
+        self,
+        net: Network,
+        prices: BasePrices,
+        observation: str | None = None,
+        holding: Array | bool = False,
+    ) -> None:
         super().__init__(net, prices, observation)
-        self.hops = _usable_hops(net, prices)
+        self.hops = _usable_hops(net, prices, holding)
         self._seen_gain = np.ones(net.charger.path_gain.shape)
+        self.observations, self.actions = self.new_spaces()
+
+    def new_spaces(self) -> tuple[FlatObservations, Any]:
+        """The observations and actions, for these hops."""
+        raise NotImplementedError(f"{type(self).__name__} must define new_spaces")
 
     def flat_observations(self, **first: tuple[int, ...]) -> FlatObservations:
         """The parts of `write_features`, after the `first`."""
@@ -92,6 +107,7 @@ class ForLearners(Interface):
             levels=levels,
             bit_price=np.zeros(prices.bit.shape),
             beam=np.zeros(net.antennas, complex),
+            focused=np.zeros(gain.shape),
         )
 
     def at_site(self, net: Network, told: Scenario, first: State, observation: Array) -> Self:
@@ -115,13 +131,13 @@ def observed_slots(backlog: Array) -> Array:
     return HALF_BACKLOG_SLOTS * (1 + backlog) / np.maximum(1 - backlog, 1e-9)
 
 
-def _usable_hops(net: Network, prices: BasePrices) -> Array:
+def _usable_hops(net: Network, prices: BasePrices, holding: Array | bool) -> Array:
     """Where each reset brings a new network, there is room for every link and stream."""
     radio, traffic, streams = net.radio, net.traffic, np.arange(len(net.traffic.sink))
     routed = prices.next_link >= 0
     onward = routed[radio.tx] & (routed[radio.rx] | (radio.rx[:, None] == traffic.sink))
     onward &= prices.bit[radio.rx] < MOST_DETOUR * prices.bit[radio.tx]
-    reached, count = np.zeros(routed.shape, bool), 0
+    reached, count = routed & holding, 0
     reached[traffic.source, streams] = True
     while count < (count := reached.sum()):
         links, of = np.nonzero(onward & reached[radio.tx])
@@ -141,25 +157,22 @@ def _route_hops(levels: LevelPrices, sources: Array) -> int:
 
 @kernel
 def write_features(net: Network, state: State, hops: Hops, out: Array) -> None:
-    """Fill `out` with the backlog, the NODE_PARTS and the HOP_PARTS, and leave the prices."""
+    """Fill `out` with the backlog, the NODE_PARTS and the HOP_PARTS, and leave the scratch set."""
+    note_focused(net, state, hops)
     levels, (nodes, streams) = hops.levels, state.queues_bits.shape
     price_joules(levels, state.queues_bits, state.batteries_j)
-    slots = 0.0
     for s in range(streams):
-        slots += backlog_slots(levels, state.queues_bits, s) / streams
         _price_bits(hops, s)
         if net.aim.kind:
             paid = net.aim.bit_j * stream_price(net.aim, state.accounts, s)
             hops.bit_price[net.traffic.source[s], s] = paid
-    out[0] = (slots - HALF_BACKLOG_SLOTS) / (slots + HALF_BACKLOG_SLOTS)
+    out[0] = backlog_feature(levels, state.queues_bits)
     if net.aim.budget_j < math.inf:
         out[0] = squashed(3 * budget_price(net, state) - 1.5)
     for n in range(nodes):
-        held_j, gain = state.batteries_j[n], _energy_gain(net, state, hops, n)
-        empty = 0.02 * levels.scale_j[n] / (held_j + 0.02 * levels.scale_j[n])
-        out[1 + n] = squashed(3 * levels.joule[n] / levels.top[n] - 1.5)
-        out[1 + nodes + n] = squashed(4 * (gain - 1) / (gain + 1))
-        out[1 + 2 * nodes + n] = 2 * ((held_j / net.storage.battery_j) ** 4 - empty)
+        out[1 + n] = price_feature(levels, n)
+        out[1 + nodes + n] = ratio_feature(4.0, _energy_gain(net, state, hops, n))
+        out[1 + 2 * nodes + n] = battery_feature(net, levels, n, state.batteries_j[n])
     _write_hops(net, state, hops, out[1 + 2 * nodes :], out[1 + 3 * nodes :])
 
 
@@ -168,6 +181,43 @@ def squashed(value: float) -> float:
     """Nearly `value` while it is small, and within ±LIMIT."""
     value = min(max(value, -1e3), 1e3)
     return value / math.sqrt(1 + (value / LIMIT) ** 2)
+
+
+@kernel
+def note_focused(net: Network, state: State, hops: Hops) -> None:
+    """Fill `hops.focused`."""
+    access_points, nodes = hops.focused.shape
+    for ap in range(access_points):
+        for n in range(nodes):
+            hops.focused[ap, n] = focused_gain(state.energy_channel, ap * nodes + n, net.antennas)
+
+
+@kernel
+def ratio_feature(slope: float, ratio: float) -> float:
+    """0 at a ratio of 1."""
+    return squashed(slope * (ratio - 1) / (ratio + 1))
+
+
+@kernel
+def backlog_feature(levels: LevelPrices, queues_bits: Array) -> float:
+    """-1 with no bits queued, and near 1 with very many."""
+    slots, streams = 0.0, queues_bits.shape[1]
+    for s in range(streams):
+        slots += backlog_slots(levels, queues_bits, s) / streams
+    return (slots - HALF_BACKLOG_SLOTS) / (slots + HALF_BACKLOG_SLOTS)
+
+
+@kernel
+def price_feature(levels: LevelPrices, node: int) -> float:
+    """0 where a joule costs half its top price."""
+    return squashed(3 * levels.joule[node] / levels.top[node] - 1.5)
+
+
+@kernel
+def battery_feature(net: Network, levels: LevelPrices, node: int, held_j: float) -> float:
+    """-2 when it is empty, 2 when it is full, and near 0 in between."""
+    low_j = 0.02 * levels.scale_j[node]
+    return 2 * ((held_j / net.storage.battery_j) ** 4 - low_j / (held_j + low_j))
 
 
 @kernel
@@ -192,10 +242,7 @@ def _energy_gain(net: Network, state: State, hops: Hops, node: int) -> float:
         return state.harvested_j[node] / (net.charger.ambient_w[node] * net.slot_s + 1e-300)
     best = 0.0
     for ap in range(len(hops.ap_gain)):
-        total = 0.0
-        for entry in channels_of(state.energy_channel, ap * net.radio.nodes + node, net.antennas):
-            total += power(entry)
-        best = max(best, total * hops.ap_gain[ap, node] / net.antennas)
+        best = max(best, hops.focused[ap, node] * hops.ap_gain[ap, node] / net.antennas)
     return best
 
 

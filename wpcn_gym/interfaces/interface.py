@@ -1,8 +1,10 @@
 """`Interface`: from the state to an observation, and from an action to a `Control`."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
+from wpcn_gym.network.levels import LevelPrices, new_level_prices
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.physics.types import Array, Network, State
 from wpcn_gym.runtime.errors import InputError
@@ -39,6 +41,11 @@ class Interface:
         if observation is not None:
             raise InputError(f"observation has no effect on the {self.name} interface")
         self.net, self.known_net, self.prices = net, net, prices
+
+    @functools.cached_property
+    def level_prices(self) -> LevelPrices:
+        """On that network, for their scales. Kernels write in theirs, so each needs its own."""
+        return new_level_prices(self.known_net, self.prices)
 
     def new_memory(self) -> Any:
         """A named tuple of what the kernels need. The copies on one thread share it."""

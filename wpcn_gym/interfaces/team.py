@@ -13,27 +13,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_gym.interfaces.compact import LEAST_RATE, _beam_worth
+from wpcn_gym.interfaces.compact import LEAST_RATE, aim_beams, beam_worth, choose_links
 from wpcn_gym.interfaces.discrete import UNSURE_RATE
 from wpcn_gym.interfaces.features import (
-    HALF_BACKLOG_SLOTS,
     LEAST_HOP_PRICE,
     LIMIT,
     ForLearners,
     Hops,
+    backlog_feature,
+    battery_feature,
+    note_focused,
+    price_feature,
+    ratio_feature,
     squashed,
 )
-from wpcn_gym.network.levels import USUAL_PRICE, LevelPrices, backlog_slots
-from wpcn_gym.network.prices import BasePrices
-from wpcn_gym.physics.beam import aim_beam, channels_of
+from wpcn_gym.network.levels import USUAL_PRICE, LevelPrices, price_share
 from wpcn_gym.physics.contention import reported_bits, reported_j
-from wpcn_gym.physics.eigen import power
-from wpcn_gym.physics.matching import match_greedily
 from wpcn_gym.physics.noise import slot_start, uniform, word
 from wpcn_gym.physics.rates import rate_bps
 from wpcn_gym.physics.types import SLOT, Array, Control, Network, State, Workspace
 from wpcn_gym.runtime.compiled import kernel
-from wpcn_gym.spaces.action import fraction
 from wpcn_gym.spaces.fields import BoxActions, Fields, FlatObservations
 
 MOST_SHARE = 0.9  # of a slot, for the beam: the rest is always free for data
@@ -73,42 +72,15 @@ class Neighbours(NamedTuple):
 def _decide(
     net: Network, state: State, near: Neighbours, action: Array, control: Control, work: Workspace
 ) -> None:
-    access_points, nodes = control.beam_weight.shape
-    longest, top = 0.0, near.hops.levels.top
-    for ap in range(access_points):
-        longest = max(longest, fraction(action[ap]))
-    control.energy_share[0] = MOST_SHARE * longest * (net.charger.power_w > 0)
-    control.charge_limit_j[:] = math.inf
-    for ap in range(access_points):  # One that asked for less time spreads its joules over more.
-        control.ap_power_w[ap] = net.charger.power_w * fraction(action[ap]) / max(longest, 1e-30)
-        weight = control.beam_weight[ap]
-        for n in range(nodes):
-            weight[n] = (fraction(action[access_points + ap * nodes + n]) ** 2 + 1e-20) * top[n]
-        if control.ap_power_w[ap] > 0:
-            channel = channels_of(state.energy_channel, ap, nodes * net.antennas)
-            aim_beam(channel, net.charger.path_gain[ap], weight, 0.0, control.beam[ap], work)
-    _choose_links(net, state, near, action[access_points * (1 + nodes) :], control, work)
-
-
-@kernel
-def _choose_links(
-    net: Network, state: State, near: Neighbours, action: Array, control: Control, work: Workspace
-) -> None:
     """Each node takes the hop with bits that it scores highest, if that score is positive."""
-    radio, hops, count = net.radio, near.hops, len(near.hops.link)
-    work.score[:] = control.link_power_w[:] = 0.0
-    for h in range(count):
-        link, score = hops.link[h], min(action[h], 1.0)
-        waiting = link >= 0 and state.queues_bits[radio.tx[link], hops.stream[h]] > 0
-        if waiting and score > work.score[link]:
-            work.score[link], control.link_stream[link] = score, hops.stream[h]
-            if radio.fixed_rate:
-                share = LEAST_RATE + (1 - LEAST_RATE) * fraction(action[count + h])
-                control.link_rate_bps[link] = share * _seen_bps(net, state, hops, link)
+    (access_points, nodes), radio, hops = control.beam_weight.shape, net.radio, near.hops
+    longest = aim_beams(net, state, hops, action, nodes, control, work)
+    control.energy_share[0] = MOST_SHARE * longest
+    chosen = choose_links(net, state, hops, action[access_points * (1 + nodes) :], control, work)
     near.addressee[:], near.callers[:] = -1, 0
-    taken = match_greedily(radio, work.score, work.order, work.busy, radio.contends)
-    for link in work.order[:taken]:
-        control.link_power_w[link] = hops.power_w[link]
+    for link in work.order[:chosen]:
+        if radio.fixed_rate:
+            control.link_rate_bps[link] *= _seen_bps(net, state, hops, link)
         if state.batteries_j[radio.tx[link]] > 0:
             near.addressee[radio.tx[link]] = radio.rx[link]
             near.callers[radio.rx[link]] += 1
@@ -124,24 +96,19 @@ def _seen_bps(net: Network, state: State, hops: Hops, link: int) -> float:
 @kernel
 def _observe(net: Network, state: State, near: Neighbours, out: Array, work: Workspace) -> None:
     hops, levels = near.hops, near.hops.levels
-    (access_points, nodes), streams = net.charger.path_gain.shape, state.queues_bits.shape[1]
-    slots = 0.0
-    for s in range(streams):
-        slots += backlog_slots(levels, state.queues_bits, s) / streams
+    access_points, nodes = net.charger.path_gain.shape
     gains, reports = out[access_points:], out[access_points * (1 + nodes) + 1 :]
-    gains[access_points * nodes] = (slots - HALF_BACKLOG_SLOTS) / (slots + HALF_BACKLOG_SLOTS)
+    gains[access_points * nodes] = backlog_feature(levels, state.queues_bits)
     _read_reports(net, state, near)
+    note_focused(net, state, hops)
     for ap in range(access_points):
-        worth = _beam_worth(net, state, hops, ap, work)
-        out[ap] = squashed(24 * (worth - 1) / (worth + 1))
+        out[ap] = ratio_feature(24.0, beam_worth(net, state, hops, ap, work))
         for n in range(nodes):
-            gain = 0.0
-            for entry in channels_of(state.energy_channel, ap * nodes + n, net.antennas):
-                gain += power(entry) * hops.ap_gain[ap, n] / net.antennas
-            gains[ap * nodes + n] = squashed(4 * (gain - 1) / (gain + 1))
+            gain = hops.focused[ap, n] * hops.ap_gain[ap, n] / net.antennas
+            gains[ap * nodes + n] = ratio_feature(4.0, gain)
     for n in range(nodes):
-        reports[n] = squashed(3 * levels.joule[n] / levels.top[n] - 1.5)
-        reports[nodes + n] = _battery(net, levels, n, reported_j(state, n))
+        reports[n] = price_feature(levels, n)
+        reports[nodes + n] = battery_feature(net, levels, n, reported_j(state, n))
     of_hops, count = reports[2 * nodes :], len(hops.link)
     of_hops[:] = 0.0
     for h in range(count):
@@ -173,15 +140,7 @@ def _read_reports(net: Network, state: State, near: Neighbours) -> None:
 @kernel
 def _joule_price(levels: LevelPrices, node: int, level_j: float) -> float:
     """The level price, where the battery is net of the node's own queues alone."""
-    z = level_j / levels.scale_j[node] if levels.spends[node] else math.inf
-    return levels.top[node] * (math.exp(-min(z, 100.0)) if z > 0 else 1 - z)
-
-
-@kernel
-def _battery(net: Network, levels: LevelPrices, node: int, held_j: float) -> float:
-    """-2 when it is empty, 2 when it is full, and near 0 in between."""
-    low_j = 0.02 * levels.scale_j[node]
-    return 2 * ((held_j / net.storage.battery_j) ** 4 - low_j / (held_j + low_j))
+    return levels.top[node] * price_share(levels, node, level_j)[0]
 
 
 @kernel
@@ -224,7 +183,7 @@ def _write_worth(
     )
     out[ROUTE] = squashed(6 * (fall / price - 1))
     out[PRICE] = (price - typical) / (price + typical)
-    out[BATTERY] = _battery(net, levels, tx, state.batteries_j[tx])
+    out[BATTERY] = battery_feature(net, levels, tx, state.batteries_j[tx])
 
 
 @kernel
@@ -255,16 +214,13 @@ class Team(ForLearners):
     name = "team"
     decide, observe = _decide, _observe
 
-    def __init__(self, net: Network, prices: BasePrices, observation: str | None = None) -> None:
-        super().__init__(net, prices, observation)
-        pairs, hops = net.charger.path_gain.shape, (len(self.hops),)
+    def new_spaces(self) -> tuple[FlatObservations, BoxActions]:
+        pairs, hops = self.net.charger.path_gain.shape, (len(self.hops),)
         seen = {"beam_worth": pairs[:1], "energy_gain": pairs, "backlog": ()}
         seen |= {"joule_price": pairs[1:], "battery": pairs[1:]} | dict.fromkeys(HOP_PARTS, hops)
-        self.observations = FlatObservations(Fields(seen), -LIMIT, LIMIT)
         parts = {"energy_share": pairs[:1], "beam_weight": pairs, "hop_score": hops}
-        self.actions = BoxActions(
-            Fields(parts | ({"hop_rate": hops} if net.radio.fixed_rate else {}))
-        )
+        parts |= {"hop_rate": hops} if self.net.radio.fixed_rate else {}
+        return FlatObservations(Fields(seen), -LIMIT, LIMIT), BoxActions(Fields(parts))
 
     def new_memory(self) -> Neighbours:  # type: ignore[override]
         hops, radio = super().new_memory(), self.net.radio

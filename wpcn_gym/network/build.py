@@ -118,9 +118,8 @@ def _traffic(scenario: Scenario, supply: Supply | None) -> Traffic:
         peak_bits = mean_bits * (2.0, 1.0, scenario.burst_slots)[kind]
     else:
         kind, (mean_bits, peak_bits) = arrivals.SUPPLIED, _mean_and_peak_bits(scenario, supply)
-    on_off = scenario.arrivals == "on-off"
-    burst_slots = scenario.on_slots / scenario.on_fraction if on_off else scenario.burst_slots
-    return Traffic(source, sink, mean_bits, kind, burst_slots, peak_bits)
+    bursts = {"bursty": scenario.burst_slots, "on-off": scenario.on_slots / scenario.on_fraction}
+    return Traffic(source, sink, mean_bits, kind, bursts.get(scenario.arrivals, 1.0), peak_bits)
 
 
 def _mean_and_peak_bits(scenario: Scenario, supply: Supply) -> tuple[Array, Array]:

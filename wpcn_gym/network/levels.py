@@ -1,7 +1,8 @@
 """Level prices: what a joule and a bit are worth, given the batteries and queues.
 
 A node's *net level* is its battery, less κ times the joules that it will need for the bits already
-on their way through it, by their base routes. With z that level over the node's scale B₀,
+on their way through it, by their base routes, and less a stock for long bursts of traffic. With z
+that level over the node's scale B₀,
 
     a joule costs   β = 1.5 · its base price · exp(-z), or (1 - z) times as much below z = 0
     Φ = Σ nodes ∫ β dB from the net level up + Σ streams (0.03·V + q·V² / 2)
@@ -17,16 +18,19 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_gym.network.aims import battery_share, relays
-from wpcn_gym.network.prices import BasePrices, unit_power_w, usual_bits
+from wpcn_gym.network.prices import BasePrices, route, unit_power_w, usual_bits
+from wpcn_gym.physics.accounts import COST
 from wpcn_gym.physics.types import Array, Network
 from wpcn_gym.runtime.compiled import kernel
 
 TOP_PRICE = 1.5  # of a joule at a net level of zero, over its base price
 SCALE_SLOTS = 100.0  # B₀ is what a node stores in so many slots of a beam of its own
 BURST_SHARE = 0.4  # or more: this share of the slots' arrivals that come in one burst
+STOCK_BURSTS = 2.0  # the stock carries so many bursts, less SCALE_SLOTS slots' arrivals
 LEAK_SHARE = 2e-3  # or less, so that it leaks no more than this share of one such slot
 MOVING_SHARE = 0.03  # of a hop's base price, which it earns whatever the levels are
-LONG_QUEUE_SLOTS = 1000.0  # a backlog of so many slots' arrivals earns the base price again
+LONG_QUEUE_SLOTS = 1000.0  # a backlog of so many slots' arrivals earns the base price again: 1 / q
+RANDOM_LEVEL = 1.5  # the mean z of a random battery
 USUAL_PRICE = 0.7  # of a bit in steady state, over its base price
 
 
@@ -35,6 +39,7 @@ class LevelPrices(NamedTuple):
 
     top: Array  # [N] a joule's price at a net level of zero
     scale_j: Array  # [N] B₀
+    stock_j: Array  # [N]
     order: Array  # [S, N] each stream's nodes, those with the most hops to go first
     next_node: Array  # [N, S] on the base route, or -1
     sending_j: Array  # [N, S] for a bit, on the first link of that route
@@ -42,22 +47,21 @@ class LevelPrices(NamedTuple):
     base_bit: Array  # [N, S]
     source_price: Array  # [S] a new bit's base price
     slot_worth_j: Array  # [S] a slot's arrivals at that price
-    long_slots: float  # 1 / q, in those slots
     reserve_factor: Array  # [1] κ
     joule: Array  # [N] β, as last found
     passing_bits: Array  # [N] scratch
+    queues_bits: Array  # [N, S] scratch
     spends: Array  # [N] whether a node ever does; if not, its joules are worth nothing
     counted: Array  # [N, S] 0 for a source under a throughput objective, whose bits are not yet in
 
 
-def new_level_prices(
-    net: Network, prices: BasePrices, factor: float = 1.0, long_slots: float = LONG_QUEUE_SLOTS
-) -> LevelPrices:
+def new_level_prices(net: Network, prices: BasePrices, factor: float = 1.0) -> LevelPrices:
     """For one thread, since the prices are found in place."""
     traffic, link = net.traffic, prices.next_link
     streams = np.arange(link.shape[1])
     slots = max(SCALE_SLOTS, BURST_SHARE * traffic.burst_slots) * battery_share(net)
-    slots = min(slots, LEAK_SHARE / max(net.storage.leak_share, 1e-30))
+    kept_slots = LEAK_SHARE / max(net.storage.leak_share, 1e-30)
+    slots = min(slots, kept_slots)
     own_beam_j = unit_power_w(net) * net.slot_s / prices.joule
     next_node = np.where(link >= 0, net.radio.rx[link], -1)
     hops, at = np.zeros(link.shape, int), next_node
@@ -65,9 +69,10 @@ def new_level_prices(
         hops, at = hops + (at >= 0), np.where(at >= 0, next_node[at, streams], -1)
     always_spend = net.radio.receive_circuit_w + net.radio.sleep_w > 0
     mean_bits = np.maximum(usual_bits(net), 0.1 * prices.slot_bits)
-    return LevelPrices(
+    levels = LevelPrices(
         top=TOP_PRICE * prices.joule,
         scale_j=np.minimum(max(slots, 2.0) * own_beam_j, net.storage.battery_j / 2),
+        stock_j=np.zeros(len(link)),
         order=np.argsort(-hops.T, axis=1, kind="stable").copy(order="C"),
         next_node=next_node,
         sending_j=prices.link_j_per_bit[link],
@@ -75,13 +80,33 @@ def new_level_prices(
         base_bit=prices.bit * relays(net),
         source_price=prices.bit[traffic.source, streams],
         slot_worth_j=prices.bit[traffic.source, streams] * mean_bits,
-        long_slots=float(long_slots),
         reserve_factor=np.array([float(factor)]),
         joule=np.zeros(len(link)),
         passing_bits=np.zeros(len(link)),
+        queues_bits=np.zeros(link.shape),
         spends=np.isin(range(len(link)), net.radio.tx) | always_spend,
         counted=relays(net),
     )
+    stock_bits = max(STOCK_BURSTS * traffic.burst_slots - SCALE_SLOTS, 0.0) * traffic.mean_bits
+    for s in np.flatnonzero(stock_bits * (net.aim.kind == COST)):
+        for hop in route(net, link, s):
+            levels.stock_j[net.radio.tx[hop]] += stock_bits[s] * prices.link_j_per_bit[hop]
+            levels.stock_j[net.radio.rx[hop]] += stock_bits[s] * prices.listen_j_per_bit[hop]
+    most_j = np.minimum(kept_slots * own_beam_j, net.storage.battery_j / 4)
+    return levels._replace(stock_j=np.minimum(levels.stock_j, most_j))
+
+
+def random_batteries_j(net: Network, levels: LevelPrices, generator: np.random.Generator) -> Array:
+    """Batteries at which each joule's price may be anything from its top to nearly nothing."""
+    spread_j = RANDOM_LEVEL * levels.scale_j * generator.exponential(size=net.radio.nodes)
+    return np.minimum(levels.stock_j + spread_j, net.storage.battery_j)
+
+
+@kernel
+def price_share(levels: LevelPrices, node: int, level_j: float) -> tuple[float, float]:
+    """β over its top, and z, for a battery that is net of the bits on their way."""
+    z = (level_j - levels.stock_j[node]) / levels.scale_j[node] if levels.spends[node] else math.inf
+    return math.exp(-min(z, 100.0)) if z > 0 else 1 - z, z
 
 
 @kernel
@@ -101,8 +126,7 @@ def price_joules(levels: LevelPrices, queues_bits: Array, batteries_j: Array) ->
                 level_j[onward] -= levels.hearing_j[n, s] * passing[n]
     total_j = 0.0
     for n in range(len(level_j)):
-        z = level_j[n] / levels.scale_j[n] if levels.spends[n] else math.inf
-        share = math.exp(-min(z, 100.0)) if z > 0 else 1 - z
+        share, z = price_share(levels, n, level_j[n])
         total_j += levels.top[n] * levels.scale_j[n] * (share if z > 0 else share + z * z / 2)
         levels.joule[n] = levels.top[n] * share
     return total_j
@@ -123,7 +147,7 @@ def level_potential_j(levels: LevelPrices, queues_bits: Array, batteries_j: Arra
     total_j = price_joules(levels, queues_bits, batteries_j)
     for s in range(len(levels.order)):
         slots = backlog_slots(levels, queues_bits, s)
-        total_j += levels.slot_worth_j[s] * slots * (MOVING_SHARE + slots / levels.long_slots / 2)
+        total_j += levels.slot_worth_j[s] * slots * (MOVING_SHARE + slots / LONG_QUEUE_SLOTS / 2)
     return total_j
 
 

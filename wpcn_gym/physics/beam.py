@@ -22,6 +22,15 @@ def channels_of(channel: Array, index: int, size: int) -> Array:
 
 
 @kernel
+def focused_gain(channel: Array, index: int, antennas: int) -> float:
+    """‖h‖² of the `index`-th node's channels: its gain under a beam of its own."""
+    total = 0.0
+    for entry in channels_of(channel, index, antennas):
+        total += power(entry)
+    return total
+
+
+@kernel
 def beam_gain(channel: Array, beam: Array, node: int) -> float:
     """|w·h|² at one node, over its path gain."""
     row = channels_of(channel, node, len(beam))
@@ -29,6 +38,15 @@ def beam_gain(channel: Array, beam: Array, node: int) -> float:
     for m in range(len(beam)):
         field += beam[m] * row[m]
     return power(field)
+
+
+@kernel
+def best_gain(
+    channel: Array, path_gain: Array, weight: Array, antennas: int, work: Workspace
+) -> float:
+    """What `aim_beam` would return, without finding the beam."""
+    count, total = _weigh(path_gain, weight, work)
+    return total * _top_value(channel, antennas, count, work) if count else 0.0
 
 
 @shared
@@ -43,15 +61,10 @@ def aim_beam(
     count, total = _weigh(path_gain, weight, work)
     if count == 0:
         return 0.0
-    order = min(count, antennas)
-    if count <= antennas:
-        _node_matrix(channel, antennas, count, work)
-    else:
-        _antenna_matrix(channel, antennas, count, work)
-    value = top_eigenvalue(work.eigen, order)
+    value = _top_value(channel, antennas, count, work)
     if not value * total > floor:
         return 0.0
-    top_eigenvector(work.eigen, order, value)
+    top_eigenvector(work.eigen, min(count, antennas), value)
     for m in range(antennas):
         beam[m] = 0j if count <= antennas else work.eigen.vector[m].conjugate()
     if count <= antennas:
@@ -61,6 +74,15 @@ def aim_beam(
             for m in range(antennas):
                 beam[m] += share * row[m].conjugate()
     return value * total
+
+
+@shared
+def _top_value(channel: Array, antennas: int, count: int, work: Workspace) -> float:
+    if count <= antennas:
+        _node_matrix(channel, antennas, count, work)
+    else:
+        _antenna_matrix(channel, antennas, count, work)
+    return top_eigenvalue(work.eigen, min(count, antennas))
 
 
 @kernel

@@ -7,8 +7,7 @@ import numpy as np
 
 from wpcn_gym.network.prices import BasePrices
 from wpcn_gym.physics.accounts import CREDIT, OVERSPENT
-from wpcn_gym.physics.beam import channels_of
-from wpcn_gym.physics.eigen import power
+from wpcn_gym.physics.beam import focused_gain
 from wpcn_gym.physics.types import SLOT, Array, Network, State
 from wpcn_gym.runtime.compiled import entry, kernel
 from wpcn_gym.runtime.errors import choose
@@ -107,10 +106,7 @@ def write_observation(scales: Scales, state: State, out: Array) -> None:
         data[i] = state.data_gain[i]
     if scales.compact:
         for i in range(len(state.energy_channel) // scales.antennas):
-            total = 0.0
-            for value in channels_of(state.energy_channel, i, scales.antennas):
-                total += power(value)
-            energy[i] = total / scales.antennas
+            energy[i] = focused_gain(state.energy_channel, i, scales.antennas) / scales.antennas
     else:
         for i in range(len(state.energy_channel)):
             energy[2 * i] = state.energy_channel[i].real

@@ -4,6 +4,7 @@
     priced  energy + w·backlog + Φ(next) - Φ(now),  Φ = κ·Σ η·U - Σ β·B₀·tanh(B/B₀)
     drift   energy + w·(L(next) - L(now)),          L = (‖U + U0‖² + ‖Z‖²) / 2
     level-priced  as `priced`, with the Φ of `network/levels.py`, and a fixed sum for each arrival
+    level-drift   the same, but for all that arrivals and drops do to Φ, so it does not telescope
 
 w is `backlog_weight`; for `drift` it is the paper's 1/V. η and β are the base prices of bits and
 joules. Φ telescopes, so a stable policy's mean `priced` reward is its mean `cost` reward. It is
@@ -25,12 +26,22 @@ from wpcn_gym.network.lyapunov import Constants, lyapunov, lyapunov_constants, v
 from wpcn_gym.network.prices import BasePrices, unit_power_w
 from wpcn_gym.objectives.joules import compiled_cost_j
 from wpcn_gym.physics.accounts import CREDIT, OVERSPENT, stream_price
-from wpcn_gym.physics.types import BACKLOG, DROPPED, ENERGY, LEFT, Array, Network, Outcome, State
+from wpcn_gym.physics.types import (
+    BACKLOG,
+    DROPPED,
+    ENERGY,
+    LEFT,
+    LOST,
+    Array,
+    Network,
+    Outcome,
+    State,
+)
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import InputError, check_number, choose
 
-NAMES = ("priced", "cost", "drift", "level-priced")
-PRICED, COST, DRIFT, LEVEL_PRICED = range(len(NAMES))
+NAMES = ("priced", "cost", "drift", "level-priced", "level-drift")
+PRICED, COST, DRIFT, LEVEL_PRICED, LEVEL_DRIFT = range(len(NAMES))
 BIT_PRICE_FACTOR = 3.0  # κ; at 1, PPO collapses to sending nothing
 RESERVE_SLOTS = 30  # B₀ sends this many slots' arrivals; hoarding more earns nothing
 # The defaults of `level-priced`: κ, and the two weights over a bit's base price at its source.
@@ -79,7 +90,7 @@ def make_reward(
         weight = drop_weight = 0.0
     sources, levels = (net.traffic.source, np.arange(len(net.traffic.source))), None
     delivery_j = float(np.average(prices.bit[sources], weights=net.traffic.mean_bits))
-    if name == "level-priced":
+    if name.startswith("level-"):
         factor = RESERVE_FACTOR if reserve_factor is None else reserve_factor
         levels = new_level_prices(net, prices, check_number("reserve_factor", factor, 0.01, 100))
     elif reserve_factor is not None:
@@ -109,8 +120,8 @@ def make_reward(
 
 @kernel
 def potential_j(reward: Reward, queues_bits: Array, batteries_j: Array) -> float:
-    """Φ for the two priced rewards, w·L for `drift` and 0 for `cost`."""
-    if reward.kind == LEVEL_PRICED:
+    """w·L for `drift`, 0 for `cost`, and otherwise Φ."""
+    if reward.kind >= LEVEL_PRICED:
         return _level_potential_j(reward.levels, queues_bits, batteries_j)
     if reward.kind == COST:
         return 0.0
@@ -126,9 +137,26 @@ def potential_j(reward: Reward, queues_bits: Array, batteries_j: Array) -> float
 
 
 @kernel
-def arrivals_j(reward: Reward, arrived_bits: Array) -> float:
-    """What is given back of the rise in Φ that arrivals bring. No action moves it."""
-    return _arrivals_j(reward.levels, arrived_bits)
+def arrivals_j(reward: Reward, net: Network, state: State, out: Outcome, now_j: float) -> float:
+    """What is given back of the rise in Φ, to `now_j`, that the last slot's arrivals brought."""
+    if reward.kind == LEVEL_DRIFT:
+        return now_j - _before_arrivals_j(reward.levels, net.traffic.source, state, out)
+    return _arrivals_j(reward.levels, state.arrived_bits)
+
+
+@kernel
+def _before_arrivals_j(
+    levels: LevelPrices | None, source: Array, state: State, out: Outcome
+) -> float:
+    """Bits that were dropped count as if they were back at their source."""
+    if levels is None:
+        return 0.0
+    queues = levels.queues_bits
+    for s in range(len(source)):
+        for n in range(len(queues)):
+            queues[n, s] = state.queues_bits[n, s]
+        queues[source[s], s] += out.stream_bits[LOST, s] - state.arrived_bits[s]
+    return level_potential_j(levels, queues, state.batteries_j)
 
 
 @kernel

@@ -55,7 +55,7 @@ class Outputs(NamedTuple):
         return torch.cat([self.shares, self.weights, hops.flatten(1)], 1)
 
 
-class _Layers(nn.Module):
+class Layers(nn.Module):
     """Hidden layers beside a linear path. Its outputs start at zero."""
 
     def __init__(self, inputs: int, width: int, depth: int, outputs: int) -> None:
@@ -84,9 +84,9 @@ class GraphNetwork(nn.Module):
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
-        self.node = _Layers(len(NODE_PARTS) + 1 + SHARED, width, depth, 3)
-        self.hop = _Layers(len(HOP_PARTS) + SHARED, width, depth, 3)
-        self.access_point = _Layers(2 + SHARED, width, depth, 2)
+        self.node = Layers(len(NODE_PARTS) + 1 + SHARED, width, depth, 3)
+        self.hop = Layers(len(HOP_PARTS) + SHARED, width, depth, 3)
+        self.access_point = Layers(2 + SHARED, width, depth, 2)
         self.table = FactorTable()
 
     def forward(self, observations: Tensor, shape: Shape) -> Outputs:

@@ -1,5 +1,6 @@
 """The trained `gnn` as a compiled `Policy`. Nothing but its networks has a part in its actions."""
 
+import copy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,11 +10,13 @@ from wpcn_agents.learned.dense import Dense, forward
 from wpcn_agents.learned.gnn import GraphNetwork
 from wpcn_agents.training.settings import URGENCY_RANGE
 from wpcn_agents.training.trainer import Weights, load_weights
-from wpcn_baselines.policies.protocol import USUAL_URGENCY, Settings
+from wpcn_baselines.control.rollouts import Rollout
+from wpcn_baselines.policies.protocol import USUAL_URGENCY, Settings, Start
 from wpcn_baselines.policies.rules import RulePolicy, compile_rule
 from wpcn_gym import Scenario
 from wpcn_gym.interfaces.compact import Compact
 from wpcn_gym.interfaces.features import HOP_PARTS, NODE_PARTS
+from wpcn_gym.network.buffers import starting_levels
 from wpcn_gym.physics.types import Array
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.runtime.errors import check_number, choose
@@ -92,9 +95,7 @@ class GNNAgent(RulePolicy):
     ) -> None:
         super().__init__(scenario)
         self.network, self.urgency = network, check_number("urgency", urgency, *URGENCY_RANGE)
-        self._shown = np.ones(self.observations.fields.size, np.float32)
-        for part in () if without is None else GROUPS[choose("without", without, GROUPS)]:
-            self._shown[self.observations.fields.slices[part]] = 0.0
+        self._hidden = () if without is None else GROUPS[choose("without", without, GROUPS)]
 
     @classmethod
     def from_weights(
@@ -115,11 +116,24 @@ class GNNAgent(RulePolicy):
     def guess(cls, scenario: Scenario, urgency: float) -> Settings:
         return {"urgency": float(np.clip(urgency, *URGENCY_RANGE))}
 
+    def rollout(self, seed: int = 0, start: Start = None) -> Rollout:
+        """Its weights fit any hops. So, unlike an env, it adds hops for bits put off the routes."""
+        holding = starting_levels(self.net, start)[0] > 0
+        if self.scenario.network_generator is not None or not holding.any():
+            return super().rollout(seed, start)
+        wider = copy.copy(self)
+        wider.spaces = Compact(self.net, self.spaces.prices, holding=holding)
+        return Rollout(wider, seed, start)
+
     def new_settings(self) -> Networks:
         network, factor = self.network, self.network.table.input_for(self.urgency)
         node, hop, ap = (n.dense(factor) for n in (network.node, network.hop, network.access_point))
-        sizes = *self.net.charger.path_gain.shape, self.actions.fields.shapes["hop_score"][0]
-        return Networks(node, hop, ap, self._shown, *sizes)
+        fields = self.spaces.observations.fields
+        shown = np.ones(fields.size, np.float32)
+        for part in self._hidden:
+            shown[fields.slices[part]] = 0.0
+        sizes = *self.net.charger.path_gain.shape, len(self.spaces.hops)
+        return Networks(node, hop, ap, shown, *sizes)
 
 
 GNNAgent.rule = compile_rule(GNNAgent, Compact, _rule)

@@ -39,7 +39,8 @@ START_LEVEL = 0.3  # of each battery's scale in validation, which is too short t
 def learner_trial(scenario: Scenario, urgency: float, slots: int) -> Trial:
     """The validation of a learner."""
     net = first_world(scenario).net
-    start = {"batteries_j": START_LEVEL * new_level_prices(net, base_prices(net)).scale_j}
+    levels = new_level_prices(net, base_prices(net))
+    start = {"batteries_j": levels.stock_j + START_LEVEL * levels.scale_j}
     return Trial(scenario, urgency, slots, VALIDATION_RUNS, {}, start)
 
 

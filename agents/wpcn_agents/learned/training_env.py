@@ -10,13 +10,12 @@ from wpcn_agents.learned.factors import FACTOR_RANGE, USUAL_FACTOR, factor_input
 from wpcn_agents.learned.settings import LearnerSettings
 from wpcn_agents.plain.vec_env import WPCNVecEnv
 from wpcn_gym.interfaces.features import LIMIT, observed_slots
-from wpcn_gym.network.levels import LONG_QUEUE_SLOTS, USUAL_PRICE, new_level_prices
+from wpcn_gym.network.levels import LONG_QUEUE_SLOTS, USUAL_PRICE
 from wpcn_gym.network.prices import route, usual_bits
 from wpcn_gym.physics.types import Array
 
 RANDOM_EVERY = 4  # one copy in so many starts from random levels
 USUAL_SHOCK_SLOTS, LONG_SHARE = 100.0, 0.5  # only this share of those may have longer queues
-RECENT_SLOTS = 4.0
 WANTED_SLOTS = 0.7  # over the root of the urgency: the backlog that a free factor aims for
 
 
@@ -27,8 +26,8 @@ class LearnerEnv(WPCNVecEnv):
     Batteries settle over more slots than a copy plays in a stage. So most copies start from
     `kept_bits` and `kept_j`, where the last stage left them.
 
-    Bursts would drown the effect of any action. So a full buffer's drops are left to validation to
-    charge, and under on-off traffic a reward is taken less its recent mean.
+    Bursts would drown the effect of any action, and a full buffer would hide it. With either, the
+    reward is `level-drift`, and drops are left to validation to charge.
 
     Attributes:
         factors: Each copy's reserve factor. If they differ, it ends each observation.
@@ -36,21 +35,23 @@ class LearnerEnv(WPCNVecEnv):
 
     def __init__(self, settings: LearnerSettings) -> None:
         self._settings, own = settings, settings.objective is not None
-        self._in_bursts = settings.scenario.arrivals == "on-off"
+        scenario = settings.scenario
+        rough = scenario.buffer_bits or scenario.arrivals in ("bursty", "on-off")
         super().__init__(
-            settings.scenario,
+            scenario,
             settings.num_envs,
             max_episode_steps=settings.episode_slots,
             stagger=True,
             interface=settings.interface,
-            reward="cost" if own else "level-priced",
+            reward="cost" if own else "level-drift" if rough else "level-priced",
             objective=settings.objective,
-            drop_weight=0.0 if settings.scenario.buffer_bits and not own else None,
+            drop_weight=0.0 if rough and not own else None,
         )
         self._net, self._prices = self.env.interface.net, self.env.interface.prices
-        self._scale_j = new_level_prices(self._net, self._prices).scale_j
+        self._levels = self.env.interface.level_prices
         self._of_cost = not own and self.scenario.objective == "cost"
         self.kept_bits, self.kept_j = self.env.queues_bits, self.env.batteries_j
+        self.kept_j[:] = self._levels.stock_j
         self.factors = np.full(self.num_envs, settings.reserve_factor or USUAL_FACTOR)
         if settings.any_urgency:
             self.observation_space = Box(-LIMIT, LIMIT, (self.env.observations.fields.size + 1,))
@@ -62,7 +63,6 @@ class LearnerEnv(WPCNVecEnv):
     def reset(self) -> Array:
         if self._of_cost:
             self.env.set_reserve_factor(self.factors)
-        self._recent = np.zeros(self.num_envs)
         return self._shown(super().reset())
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -72,9 +72,6 @@ class LearnerEnv(WPCNVecEnv):
             infos[env]["terminal_observation"] = np.append(last, factor_input(self.factors[env]))
         if self._of_cost:
             rewards *= (1 - self._backlog) / 2
-        if self._in_bursts:
-            rewards -= self._recent
-            self._recent += rewards / RECENT_SLOTS
         return self._shown(observations), rewards, dones, infos
 
     def keep_levels(self) -> None:
@@ -112,7 +109,8 @@ class LearnerEnv(WPCNVecEnv):
         hoarding = generator.random(net.radio.nodes) < 0.4
         hoarding[net.radio.tx[used]] = False
         hoarding[net.radio.rx[used]] &= net.radio.receive_circuit_w == 0
-        batteries_j = self._scale_j * (generator.exponential(1, len(hoarding)) + 5 * hoarding)
+        level = generator.exponential(1, len(hoarding)) + 5 * hoarding
+        batteries_j = self._levels.stock_j + level * self._levels.scale_j
 
         links, streams = self.env.interface.hops.T
         filled = np.zeros(next_link.shape, bool)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode
@@ -59,7 +60,7 @@ class WPCNVecEnv(BatchedVecEnv):
     """Many copies of the env, for Stable-Baselines3.
 
     Args:
-        scenario: As for the env. Or an env's id, which stands for its interface and scenario.
+        scenario: As for the env. Or an env's id, which stands for the arguments that it has.
         stagger: Whether to cut each copy's first episode to a random length, so that a batch
             holds all phases of an episode, which helps training. The env is then its own `Monitor`,
             and reports only whole episodes. A copy given options by `set_options` is not cut.
@@ -79,7 +80,7 @@ class WPCNVecEnv(BatchedVecEnv):
         **options: Any,
     ) -> None:
         if isinstance(scenario, str) and scenario in BY_ID:
-            scenario, options = None, {"interface": scenario} | options
+            scenario, options = None, gym.spec(scenario).kwargs | options
         self.env = WPCNVectorEnv(
             num_envs,
             scenario,

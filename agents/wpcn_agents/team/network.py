@@ -12,7 +12,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from wpcn_agents.learned.gnn import GNNPolicy, Outputs, Shape, _Layers
+from wpcn_agents.learned.gnn import GNNPolicy, Layers, Outputs, Shape
 from wpcn_agents.team.settings import TeamSettings
 from wpcn_gym.interfaces.team import HOP_PARTS, QUEUE
 from wpcn_gym.spaces.fields import Fields
@@ -39,9 +39,9 @@ class TeamNetwork(nn.Module):
 
     def __init__(self, width: int, depth: int, hops: int) -> None:
         super().__init__()
-        self.node = _Layers(4, width, depth, 3)  # its gain, price and battery; the beam's worth
-        self.hop = _Layers(len(HOP_PARTS), width, depth, 3)
-        self.access_point = _Layers(2, width, depth, 2)  # that worth, and what the nodes pass on
+        self.node = Layers(4, width, depth, 3)  # its gain, price and battery; the beam's worth
+        self.hop = Layers(len(HOP_PARTS), width, depth, 3)
+        self.access_point = Layers(2, width, depth, 2)  # that worth, and what the nodes pass on
         self.hop_bias = nn.Parameter(torch.zeros(hops))
 
     def forward(self, observations: Tensor, shape: Shape) -> Outputs:

@@ -97,7 +97,7 @@ def play(decide: Callable[[Loop], bool], loop: Loop, slots: int) -> int:
             write_action(loop.net, loop.control, loop.port.action)
         else:
             play_slot(loop.net, loop.state, loop.control, loop.outcome, loop.work)
-            _count(loop.outcome, loop.control.link_stream, loop.tally)
+            count_slot(loop.outcome, loop.control.link_stream, loop.tally)
     return made
 
 
@@ -108,7 +108,8 @@ def drive(decide: Callable[[Loop], bool], lane: Loop, slots: int) -> int:
 
 
 @kernel
-def _count(outcome: Outcome, link_stream: Array, tally: Tally) -> None:
+def count_slot(outcome: Outcome, link_stream: Array, tally: Tally) -> None:
+    """Add a slot's outcome to the tally."""
     for i in range(len(tally.totals)):
         tally.totals[i] += outcome.totals[i]
     for link in range(len(link_stream)):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpcn_baselines.control.host import new_loop
-from wpcn_baselines.control.loop import Loop, _count
+from wpcn_baselines.control.loop import Loop, count_slot
 from wpcn_baselines.control.plan import new_plan
 from wpcn_baselines.control.rollouts import Rollout, Rollouts
 from wpcn_baselines.policies.protocol import Policy, Start
@@ -54,7 +54,7 @@ def compile_rule(owner: type, interface: type[Interface], rule: Callable[..., No
             rule(seat.settings, seat.observation, seat.action)
             decide(loop.net, loop.state, seat.scales, seat.action, loop.control, loop.work)
             play_slot(loop.net, loop.state, loop.control, loop.outcome, loop.work)
-            _count(loop.outcome, loop.control.link_stream, loop.tally)
+            count_slot(loop.outcome, loop.control.link_stream, loop.tally)
 
     return Compiled(interface, entry_of(owner, answer), entry_of(owner, play))
 

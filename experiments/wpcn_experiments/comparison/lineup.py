@@ -18,8 +18,13 @@ STORED_RESULTS = Path(__file__).parents[1] / "stored"
 def default_policies(scenario: Scenario) -> list[str]:
     """The baselines that suit, and the shipped agents trained for this scenario or for any."""
     agents = [name for name in shipped_agents() if not describe(name).differences(scenario)]
+    return baselines_for(scenario) + agents
+
+
+def baselines_for(scenario: Scenario) -> list[str]:
+    """Random access is left out unless the nodes contend."""
     apart = scenario.medium_access == "contention"
-    return [name for name, kind in BASELINES.items() if apart or kind.interface != "team"] + agents
+    return [name for name, kind in BASELINES.items() if apart or kind.interface != "team"]
 
 
 def stored_result(scenario: Scenario) -> Comparison | None:

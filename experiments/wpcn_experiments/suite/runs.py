@@ -6,6 +6,7 @@ from typing import Any
 
 from wpcn_agents.training.settings import make_settings
 from wpcn_baselines import BASELINES
+from wpcn_experiments.comparison.lineup import baselines_for
 from wpcn_experiments.comparison.results import write_comparison
 from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES
 from wpcn_experiments.suite.benchmark import Benchmark, Entrant, baselines
@@ -52,9 +53,7 @@ def run_suite(
                 f"the suite trains its own {taken[0]} on {name}, whose rows would mix with the "
                 "shipped one's; add --no-train"
             )
-        apart = load_scenario(name).medium_access == "contention"
-        ours = [each for each, kind in BASELINES.items() if kind.effort.settling]
-        ours = [each for each in ours if apart or BASELINES[each].interface != "team"]
+        ours = [n for n in baselines_for(load_scenario(name)) if BASELINES[n].effort.settling]
         added = [Entrant(each, each) for each in dict.fromkeys(policies) if each not in ours]
         lineups[name] = [*baselines(ours), *_curves(ours, name), *added, *agents]
     labels = dict.fromkeys(each.label for lineup in lineups.values() for each in lineup)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from strategies import scenarios, seeds
 
-from wpcn_gym import FIELD_SUITE, InputError, Interface
+from wpcn_gym import FIELD_SUITE, InputError, Interface, Scenario
 from wpcn_gym.runtime.compiled import kernel
 from wpcn_gym.spaces.fields import DiscreteActions, Fields, FlatObservations
 
@@ -23,7 +23,7 @@ IDS = "WPCNCompact-v0", "WPCNDiscrete-v0"
 
 
 def made(name, scenario=None, seed=0, options=None, **keys):
-    env = gym.make(name, scenario=scenario, **keys).unwrapped
+    env = gym.make(name, scenario=scenario, **{"random_batteries": False} | keys).unwrapped
     env.action_space.seed(seed)
     return env, env.reset(seed=seed, options=options)[0]
 
@@ -62,7 +62,7 @@ def test_a_slot_ends_where_the_oracles_does_on_the_channels_of_wpcn_v0(scenario,
 def test_each_copy_of_the_vector_env_follows_the_single_env(name, scenario):
     envs = gym.make_vec(name, 2, scenario=scenario)
     envs.action_space.seed(0)
-    (env, first), (batch, _) = made(name, scenario, seed=4), envs.reset(seed=3)
+    (env, first), (batch, _) = made(name, scenario, 4, **gym.spec(name).kwargs), envs.reset(seed=3)
     assert_array_equal(batch[1], first)
     for _ in range(20):
         actions = envs.action_space.sample()
@@ -100,6 +100,47 @@ def test_two_runs_from_and_to_the_same_levels_differ_in_reward_by_their_cost(nam
     (first, one), (second, other) = uncharged(0), uncharged(1)
     assert first != pytest.approx(second, abs=0.01)
     assert first + potential(one) == pytest.approx(second + potential(other), rel=1e-9)
+
+
+def test_the_compact_id_draws_its_batteries_from_the_seed_and_leaves_the_channels_alone():
+    env, plain = gym.make("WPCNCompact-v0", battery_j=1e-4).unwrapped, make_env(Scenario())
+
+    def started(seed, **options):
+        env.reset(seed=seed, options=options)
+        return env.batteries_j
+
+    drawn = np.array([started(seed) for seed in (0, 1, 0)])
+    assert (drawn > 0).all() and drawn.max() == 1e-4 and not env.queues_bits.any()
+    assert (drawn[0] == drawn[2]).all() and (drawn[0] != drawn[1]).any()
+    assert_array_equal(started(0, queues_bits=5.0), drawn[0])
+    assert not started(0, batteries_j=0.0).any()
+    started(3), plain.reset(seed=3)
+    arrived = [e.step(e.action_space.sample())[4]["arrived_bits"] for e in (env, plain)]
+    assert arrived[0] == arrived[1]
+
+
+def test_level_drift_is_deaf_to_arrivals_and_pays_for_sending_from_a_full_buffer():
+    keys = {"rician_k_db": "inf", "buffer_bits": 4000, "backlog_weight": 0.0, "drop_weight": 0.0}
+
+    def earned(reward, seed, bits, job, arrivals="uniform"):
+        start = {"queues_bits": bits * np.eye(6, 5), "batteries_j": 1e-4}
+        env, _ = made(IDS[1], None, seed, start, reward=reward, arrivals=arrivals, **keys)
+        return env.step(job)[1]
+
+    for bits in (500.0, 4000.0):
+        assert [earned("level-drift", seed, bits, 0) for seed in (0, 1)] == pytest.approx([0, 0])
+    assert earned("level-priced", 0, 500.0, 0) != pytest.approx(earned("level-priced", 1, 500.0, 0))
+    sent = [earned("level-drift", 0, 4000.0, 7, each) for each in ("uniform", "constant")]
+    assert sent[0] == pytest.approx(sent[1]) and sent[0] > 0
+
+
+def test_under_long_bursts_a_joule_keeps_its_top_price_until_two_bursts_are_stocked():
+    keys = {"arrivals": "on-off", "on_slots": 100, "on_fraction": 0.1}
+    env, _ = made("WPCNDiscrete-v0", **keys)
+    # A burst holds 1,000 slots' arrivals, of 150 bits each. The first 100 slots' need no stock.
+    stock_j = np.append((2 * 1000 - 100) * 150 * env.interface.prices.link_j_per_bit, 0.0)
+    shown = env.observations.fields.split(env.reset(options={"batteries_j": stock_j})[0])
+    assert_allclose(shown["joule_price"][:5], 1.5 / np.hypot(1, 1.5 / 3), 1e-6)
 
 
 def test_a_joule_costs_less_in_a_fuller_battery_and_nothing_where_none_is_spent():
