@@ -1,4 +1,4 @@
-"""Settings for the whole suite: seeded property tests, and `--slow` for the long runs."""
+"""Settings for the whole suite: seeded property tests, and flags for the longer ones."""
 
 import os
 
@@ -19,17 +19,23 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+TIERS = {"long": "some seconds", "slow": "minutes"}  # Each flag also runs the tiers before it.
+
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests that take minutes")
+    for tier, takes in TIERS.items():
+        parser.addoption(f"--{tier}", action="store_true", help=f"also run tests that take {takes}")
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: skipped unless --slow is given")
+    for tier in TIERS:
+        config.addinivalue_line("markers", f"{tier}: skipped unless --{tier} is given")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--slow"):
+    for tier in reversed(TIERS):
+        if config.getoption(f"--{tier}"):
+            return
         for item in items:
-            if item.get_closest_marker("slow"):
-                item.add_marker(pytest.mark.skip(reason="needs --slow"))
+            if item.get_closest_marker(tier):
+                item.add_marker(pytest.mark.skip(reason=f"needs --{tier}"))

@@ -34,4 +34,4 @@ jobs:
       - run: mypy
       - run: lint-imports
       - run: mkdocs build
-      - run: pytest -n auto ${{ github.event_name == 'schedule' && '--slow' || '' }}
+      - run: pytest -n auto ${{ github.event_name == 'schedule' && '--slow' || '--long' }}

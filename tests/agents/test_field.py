@@ -23,6 +23,7 @@ def weights(spread=0.0):
     return drawn | {"settings": np.zeros(9)}
 
 
+@pytest.mark.long
 def test_with_no_weights_or_no_inputs_it_is_predictive_and_otherwise_not():
     expected = Predictive(SLOW, 1e-6).rollout().advance(2000)
     assert_allclose(FieldAgent(SLOW, weights(), 1e-6).rollout().advance(2000), expected)
@@ -60,6 +61,7 @@ def test_a_setback_marks_exactly_the_packets_that_failed():
     assert np.array_equal(marked[1:], failed[:-1])
 
 
+@pytest.mark.long
 def test_a_whole_run_shows_what_a_small_battery_costs_under_bursts():
     small, bursty = weights(), load_scenario("shifting-traffic")
     small["settings"][BATTERY] = np.log(0.03)
@@ -67,6 +69,7 @@ def test_a_whole_run_shows_what_a_small_battery_costs_under_bursts():
     assert costs_j[0] > 1.1 * costs_j[1]
 
 
+@pytest.mark.long
 def test_the_settings_that_it_reports_are_those_that_its_sites_get():
     agent = FieldAgent(load_scenario("unknown-site"), weights(0.3), 1e-6)
     assert agent.rollout().policy.settings == agent.settings

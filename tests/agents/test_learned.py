@@ -34,6 +34,7 @@ def gap_of(agent, scenario, urgency=0.02, **lengths):
     return result, result.cost / solve_frontier(scenario, cost.backlog_weight).min_cost_w - 1
 
 
+@pytest.mark.long
 def test_an_agent_trained_from_nothing_carries_the_traffic_near_the_bound(tmp_path):
     """Sending every bit at once, with a beam for each node in turn, has a gap of over 20%."""
     train("gnn", "paper", tmp_path, steps=250_000, checkpoints=2, reserve_factor=1, progress=False)
@@ -42,6 +43,7 @@ def test_an_agent_trained_from_nothing_carries_the_traffic_near_the_bound(tmp_pa
     assert 0 < gap < 0.15
 
 
+@pytest.mark.long
 def test_the_shipped_gnn_is_near_the_bound_and_needs_the_channels_to_be():
     lengths = {"slots": 80_000, "warmup": 20_000}
     result, gap = gap_of(load_agent("gnn", urgency=0.02), "paper", **lengths)
@@ -115,6 +117,7 @@ def test_a_perceptron_refuses_another_layout(tmp_path):
         load_agent(tmp_path, "star")
 
 
+@pytest.mark.long
 def test_the_callback_draws_a_curve_and_leaves_the_training_as_it_was(tmp_path):
     def trained(callback):
         envs = WPCNVecEnv("WPCNDiscrete-v0", 4)
@@ -139,6 +142,7 @@ def test_a_curves_band_is_students_interval_and_a_line_off_the_axis_is_named():
     assert "EECW: 900" in axes.texts[0].get_text()
 
 
+@pytest.mark.long
 def test_the_zoo_trains_measures_and_draws_and_takes_the_same_runs_again(tmp_path):
     def zoo(*words):
         line = ["zoo", "star", "--quick", "--workers", "1", "--out", str(tmp_path), *words]

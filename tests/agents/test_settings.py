@@ -37,6 +37,7 @@ OTHER = {
 ELSEWHERE = "general", "focus", "tolls"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "algorithm",
     [

@@ -54,6 +54,7 @@ def test_a_shipped_agent_lies_between_the_bound_and_a_baseline_on_any_seed(name,
         assert ours["delivered_fraction"] == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.long
 def test_on_an_unseen_network_the_graph_agent_is_a_match_for_the_analytic_policy():
     scenario = random_geometric(12, seed=3, arrival_rate_bps=3000, stream_count=3)
     with warnings.catch_warnings(action="error"):
@@ -86,6 +87,7 @@ def test_after_a_shock_the_structured_agent_rejoins_a_run_that_had_none():
     assert shocked == pytest.approx([calm] * 2, rel=0.25)
 
 
+@pytest.mark.long
 def test_bits_leave_a_node_that_only_a_beam_of_its_own_can_charge():
     """Node 6 then receives 10.5 µW, and its harvester starts at 6.3 µW."""
     agent, queues_bits = load_agent("structured-nonlinear-harvester"), np.zeros((9, 2))

@@ -13,6 +13,7 @@ from wpcn_agents.training.settings import make_settings
 pytestmark = pytest.mark.filterwarnings("ignore:the agent")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "preset", "energy_j", "backlog_bits"),
     [  # as the release that stored them played

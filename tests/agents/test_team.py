@@ -29,6 +29,7 @@ def random_team(scenario):
     return TeamAgent(scenario, network), seen
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scenario", [APART, RICH])
 def test_the_compiled_team_acts_as_the_network_that_was_trained(scenario):
     team, seen = random_team(scenario)

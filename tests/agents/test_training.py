@@ -56,6 +56,7 @@ def scripted(monkeypatch, costs, delivered=1.0):
     return seen
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algorithm", TINY)
 def test_a_resumed_run_is_the_run_that_was_cut_off(algorithm, tmp_path, monkeypatch):
     # Falling costs make the last stage's weights the ones that are saved, and so compared.
@@ -72,6 +73,7 @@ def test_a_resumed_run_is_the_run_that_was_cut_off(algorithm, tmp_path, monkeypa
     assert list((tmp_path / "cut" / "tensorboard").glob("events.*"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algorithm", TINY)
 def test_the_saved_command_repeats_the_run(algorithm, tmp_path):
     record = train_tiny(algorithm, tmp_path / "first", checkpoints=1, steps=32, learning_rate=0.002)
@@ -96,6 +98,7 @@ def test_training_refuses_a_used_folder_and_has_nothing_to_resume_in_a_new_one(t
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "damage",
     [
@@ -137,6 +140,7 @@ def test_a_run_of_version_1_goes_on_as_it_was_begun(tmp_path, monkeypatch):
     assert all(torch.equal(seen[2][name], seen[3][name]) for name in seen[2])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("delivered", "words"), [(0.0004, "nothing"), (0.6, "too little")])
 def test_an_agent_that_does_not_deliver_is_said_not_to(tmp_path, monkeypatch, delivered, words):
     scripted(monkeypatch, [1, 2, 3], delivered)
@@ -157,6 +161,7 @@ def test_help_names_every_algorithm():
     assert [name for name in ALGORITHMS if name not in said] == []
 
 
+@pytest.mark.long
 def test_training_under_a_users_model_never_mixes_two_versions_of_it(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     models, out = tmp_path / "my models.py", tmp_path / "run"

@@ -26,6 +26,7 @@ def file(tmp_path):
     return tmp_path / "My Aims.py"
 
 
+@pytest.mark.long
 def test_checkpoints_are_picked_by_the_objective_and_rewards_charge_it(tmp_path):
     shown = set()
 

@@ -15,6 +15,7 @@ RATE_BPS = BANDWIDTH_HZ * np.log2(11)
 SPENT_W = 0.01 * 5e4 / RATE_BPS
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("share", [0.25, 0.9, 2.0])
 def test_ambient_power_saves_the_beam_that_it_replaces(share):
     scenario = LINK.replace(ambient_w=share * SPENT_W)
@@ -33,6 +34,7 @@ def test_without_an_access_point_the_capacity_is_what_ambient_power_pays_for():
     assert bound.capacity_bps == pytest.approx(2.5e4, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("law", [{}, {"ambient": "on-off", "ambient_on_slots": 10}], ids=str)
 @pytest.mark.parametrize("name", ["priced", "eecw", "harvest-then-transmit"])
 def test_a_harvesting_link_reaches_shannons_rate_at_its_mean_power(name, law):
@@ -54,6 +56,7 @@ def test_the_beam_and_ambient_power_add_up_in_the_throughput_bound():
     assert found == pytest.approx(BANDWIDTH_HZ * x * np.log2(14 / x - 9), rel=2e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("power_w", [4, 0])
 @pytest.mark.parametrize(
     "name", ["eecw", "placeholder", "priced", "predictive", "backpressure", "harvest-then-transmit"]

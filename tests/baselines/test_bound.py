@@ -58,6 +58,7 @@ def test_a_second_access_point_never_raises_the_bound(second):
     assert least_power_w(access_points=[(0, 0), second]) <= solver_gap * least_power_w()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("limit", "short"),
     [

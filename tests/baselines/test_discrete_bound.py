@@ -57,6 +57,7 @@ def test_winning_chances_are_those_of_a_count_of_every_case(offers):
     assert np.concatenate(found) == pytest.approx(np.concatenate(counted))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["imperfect csi", "two access points", "blockage", "piecewise"])
 def test_fewer_actions_never_lower_the_bound(name):
     scenario = SMALL.replace(**EXTENSIONS[name])

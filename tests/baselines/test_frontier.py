@@ -52,6 +52,7 @@ def test_foresight_is_the_shortest_path_through_time(seed, slots, weight):
     assert cost_of(*found, hop, weight) == pytest.approx(np.mean(at_source[-slots:]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("weight_share", [0.2, 0.5, 3])
 def test_it_lies_just_under_the_exact_optimum_of_a_network_small_enough_to_enumerate(weight_share):
     """One link that is good or bad, one packet a slot, and a battery in whole units.
@@ -102,6 +103,7 @@ def test_one_link_without_fading_has_its_closed_form():
     assert solve_frontier(scenario, 1e-4).min_cost_w == pytest.approx(expected_w, rel=2e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "keys", "weight", "expected_w"),
     [
@@ -117,6 +119,7 @@ def test_it_agrees_with_a_separate_implementation(name, keys, weight, expected_w
     assert 0 < bound.error_w < 0.005 * expected_w
 
 
+@pytest.mark.long
 @settings(max_examples=12)
 @given(
     st.sampled_from(

@@ -12,6 +12,7 @@ from wpcn_gym.layouts import random_geometric
 LARGE = random_geometric(80, seed=0, antennas=8, arrival_rate_bps=500)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [n for n, kind in BASELINES.items() if issubclass(kind, Baseline)])
 def test_every_baseline_schedules_greedily_and_conserves_bits(name):
     policy = make_baseline(name, LARGE)

@@ -33,6 +33,7 @@ def test_a_fixed_rate_is_backed_off_to_nearly_the_best_goodput(known):
     assert goodput(gain) >= 0.98 * goodput(np.linspace(0, 50, 2000)).max()
 
 
+@pytest.mark.long
 def test_with_a_threshold_its_beam_comes_within_a_tenth_of_the_bound():
     run = Predictive("nonlinear-harvester", 4e-8, battery_slots=100).rollout()
     run.advance(20_000)

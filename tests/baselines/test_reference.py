@@ -45,6 +45,7 @@ def test_the_bound_is_within_3_percent_of_the_reference(keys, power_w, record_pr
     assert bound.min_power_w == pytest.approx(power_w, rel=0.03)
 
 
+@pytest.mark.long
 @on_each_case
 def test_eecw_at_a_large_v_is_within_5_percent_of_the_bound(keys, power_w, record_property):
     scenario = Scenario(**keys)

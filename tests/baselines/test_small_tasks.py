@@ -86,6 +86,7 @@ def test_two_sources_have_the_optimum_of_the_linear_programme():
     assert_brackets(solve_exact(scenario, HOLDING, DROPPING), least_w)
 
 
+@pytest.mark.long
 def test_large_storage_brings_it_down_to_the_other_bounds(link):
     roomy = load_scenario("link", buffer_bits=24_000, battery_j=1.2e-3)
     weight = link.objective.backlog_weight
@@ -132,6 +133,7 @@ OTHERS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", OTHERS)
 def test_off_the_lattice_the_bracket_is_still_true(name):
     found = solve_exact(load_scenario("link", **OTHERS[name]), max_states=5000)
@@ -165,6 +167,7 @@ def test_greedy_has_its_cost_by_hand():
     assert abs(found.cost_w - expected_w) < 4 * found.error_w < 0.01 * expected_w
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", [pytest.param(Thresholds, marks=pytest.mark.slow), DiscreteEECW])
 def test_tuning_improves_a_rule_on_other_seeds(kind, link):
     tuned = tune_rule(kind, link, runs=24, slots=60)

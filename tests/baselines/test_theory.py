@@ -98,6 +98,7 @@ def test_b1_covers_what_the_charge_limits_turn_away():
     assert 0 < max(lost) <= drift_terms(constants, policy.v, before, before, 0.0).b1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("floors", [5, 2000])
 def test_theorem_1_bounds_power_and_backlog(floors):
     policy = small_eecw(floors)
@@ -179,6 +180,7 @@ def test_a_queue_with_no_unique_price_rests_anywhere_in_its_range(share):
     assert queues[SOURCE] == pytest.approx(start["queues_bits"][SOURCE, 0], rel=0.05)
 
 
+@pytest.mark.long
 def test_drops_fall_with_buffers_and_batteries_to_under_a_thousandth():
     def measured(buffer_kb, battery_mj):
         sizes = {"buffer_bits": 8e3 * buffer_kb, "battery_j": battery_mj / 1e3}

@@ -47,6 +47,7 @@ def test_the_two_references_agree_with_each_other_and_with_known_values():
     assert best_by_search(TWO, min) == pytest.approx(1.45605, abs=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
 def test_the_bound_and_the_baselines_meet_ju_and_zhangs_optimum(case):
     snrs_db, keys, optimum = CASES[case]
@@ -79,6 +80,7 @@ def test_traffic_that_can_be_carried_is_all_admitted():
     assert found.steady and found.throughput_bps == pytest.approx(4000, rel=0.02)
 
 
+@pytest.mark.long
 def test_the_plots_lines_touch_the_true_region_and_power_curve():
     limits = throughput_limits(scenario_for(TWO))
     assert len(limits["rate_lines"]) > 4

@@ -27,6 +27,7 @@ def test_help_loads_no_numerical_library():
     assert not {"numpy", "numba", "torch", "gymnasium"} & set(modules_after("--help"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("line", ["bound --samples 64", "evaluate eecw --slots 100 --warmup 0"])
 def test_the_bound_and_eecw_need_no_torch(line):
     modules = modules_after(line)
@@ -74,6 +75,7 @@ def test_a_mistake_gives_one_line_and_status_2_and_writes_nothing(wpcn, line, ca
     assert not list(Path().iterdir())
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="closes a POSIX pipe")
 @pytest.mark.parametrize("flags", [[], ["-u"]], ids=["buffered", "unbuffered"])
 def test_a_closed_pipe_ends_the_command_quietly(flags):
@@ -113,6 +115,7 @@ def test_evaluate_gives_each_figure_with_its_interval(wpcn):
     assert (row["slots"], row["warmup_slots"]) == (2000, 500)
 
 
+@pytest.mark.long
 def test_compare_shows_baselines_agents_and_a_users_policy(wpcn):
     Path("mine.py").write_text("import numpy\ndef policy(observation): return numpy.zeros(71)\n")
     line = "compare --slots 320 --workers 1 --v 2e10 --policy mine:policy --train ppo --steps 4096"
@@ -152,6 +155,7 @@ def test_a_policy_that_fails_is_reported_beside_the_others(wpcn):
     assert Path("runs/compare-1/frontier.png").exists()
 
 
+@pytest.mark.long
 def test_the_suite_goes_from_runs_to_a_page(wpcn):
     only = "--only structured --only priced --only eecw"
     assert wpcn(f"suite run paper {only} --quick --workers 1 --out suite")[0] == 0
@@ -161,12 +165,14 @@ def test_the_suite_goes_from_runs_to_a_page(wpcn):
     assert Path("page/figures/frontier-paper.png").exists()
 
 
+@pytest.mark.long
 def test_only_runs_one_policy_and_mixes_in_no_stored_row(wpcn):
     assert wpcn("suite run paper --only backpressure --quick --workers 1 --out suite")[0] == 0
     rows = read_comparison("suite/results/paper.json")["rows"]
     assert [(row["policy"], row["slots"]) for row in rows] == [("backpressure", 4000)] * 6
 
 
+@pytest.mark.long
 def test_the_results_page_is_the_one_that_the_stored_results_give(wpcn):
     assert wpcn("suite page --out page")[0] == 0
     published = Path(__file__).parents[2] / "docs" / "results.md"

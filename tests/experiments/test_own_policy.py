@@ -98,6 +98,7 @@ def compare(wpcn, flags, *more):
     return json.loads(out), err
 
 
+@pytest.mark.long
 def test_a_users_class_gets_a_curve_and_tuning(wpcn, files):
     """The E-AP's 4 W are on for the share, which by default follows the root of the urgency."""
     result, err = compare(wpcn, "--workers 1 --policy", f"{files}:Share")
@@ -131,6 +132,7 @@ def test_tuning_on_new_networks_never_meets_a_held_out_site(monkeypatch):
     assert point["cost_w"] > 0 and len(met) == 8 and met.isdisjoint(HELD_OUT_SITES)
 
 
+@pytest.mark.long
 def test_only_the_named_policies_run_in_the_users_env(wpcn, files):
     result, _ = compare(
         wpcn, "--workers 1 --policy", f"{files}:quarter", "--env", f"{files}:rescaled"
@@ -188,6 +190,7 @@ def test_a_mistake_is_named_before_anything_is_written(wpcn, files, line, cause)
     assert not Path("runs").exists()
 
 
+@pytest.mark.long
 def test_a_score_is_the_bound_over_the_cost(wpcn, files):
     line = "suite score paper --quick --workers 1 --json --policy"
     report = json.loads(wpcn(line, "harvest-then-transmit", "--with", "energy_share=0.6")[1])

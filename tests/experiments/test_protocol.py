@@ -63,6 +63,7 @@ def home(tmp_path_factory):
         yield folder
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tune", [False, True])
 def test_an_unchanged_baseline_scores_as_its_own_row_does(home, tmp_path, tune):
     how = {"names": ["paper"], "tune": tune, "quick": True, "workers": 1, "keep": True}
@@ -128,6 +129,7 @@ def test_a_full_battery_buys_no_cost_under_the_bound():
     assert row["power_w"] < 0.5 and row["cost_w"] > 1.388 and not row["steady"]
 
 
+@pytest.mark.long
 def test_a_stressed_network_recovers_when_it_is_last_over_the_threshold():
     """From empty, `predictive` queues its bits until its batteries have filled."""
     row = stress("predictive", Scenario().model_dump(), 50_000, 0)

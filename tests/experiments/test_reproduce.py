@@ -61,6 +61,7 @@ def test_quick_mode_writes_every_figure_with_a_verdict_for_each_claim(tmp_path):
     assert saved_jobs(tmp_path) == before
 
 
+@pytest.mark.long
 def test_earlier_results_are_replaced_only_on_request(tmp_path):
     first = run("flows", "--out", tmp_path, *TINY)
     assert "Verdict" in first.stdout

@@ -101,6 +101,7 @@ run_jobs([Job("0", draw, {"seed": 0}), *hang], store="store", workers=2)
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_a_stopped_run_leaves_no_worker_and_resumes(tmp_path, stop):
     (tmp_path / "block").touch()

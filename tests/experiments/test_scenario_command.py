@@ -25,6 +25,7 @@ def test_layout_flags_take_node_names(wpcn):
     assert (keys["access_points"], len(keys["links"])) == ([[2, 2]], 4)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not LAB.exists(), reason="the Intel lab layout is not beside the checkout")
 def test_a_real_layout_gets_a_rate_that_it_can_carry(wpcn):
     Path("lab.toml").write_text(wpcn("scenario from-layout", LAB)[1])

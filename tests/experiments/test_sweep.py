@@ -76,6 +76,7 @@ def run(path, out="out", **options):
     return run_sweep(read_sweep(path), out, **{"workers": 1} | options)
 
 
+@pytest.mark.long
 def test_each_combination_is_a_row_with_the_numbers_of_evaluate_and_the_bound(write, tmp_path):
     parquet = pytest.importorskip("pyarrow.parquet")
     rows = run(write(GRID), parquet=True)
@@ -96,6 +97,7 @@ def test_each_combination_is_a_row_with_the_numbers_of_evaluate_and_the_bound(wr
     assert float(table[5]["power_w_ci_high"]) == expected.power_w_ci[1]
 
 
+@pytest.mark.long
 def test_a_killed_command_resumes_and_a_failed_run_is_a_row(write, tmp_path):
     path = write('[[policies]]\nname = "own_policy:Logged"\nnumber = [1, -1, 2, 3]')
     (tmp_path / "kill-2").touch()

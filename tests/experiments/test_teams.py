@@ -69,6 +69,7 @@ def together(seen, action_masks):
     return jobs | {"ap_1": charge(seen["ap_1"])}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "team",
     [TEAM, {"ap_1": charge} | {f"node_{n}": send for n in range(1, 5)}, together, Shared()],
@@ -97,6 +98,7 @@ def test_a_team_behind_wrappers_is_measured_and_its_env_is_left_in_its_episode()
     assert not env.agents
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "interface"), [("q-csma", "compact"), ("idle", "plain")])
 def test_one_of_our_policies_gets_the_same_figures_through_the_agents(name, interface):
     policy = make_baseline(name, APART)

@@ -67,6 +67,7 @@ def test_tuning_keeps_harvest_then_transmit_at_its_best_share():
     assert point["settings"]["energy_share"] == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_comparison_ranks_by_throughput_draws_it_and_says_what_it_left_out(tmp_path):
     scenario = scenario_for([22, 10])
     compare(scenario, tmp_path, objective="max-min", slots=4000, workers=1, progress=False)

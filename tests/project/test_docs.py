@@ -22,6 +22,7 @@ def run_samples(page):
     return samples, names
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES[1:] if "```python" in page.read_text("utf-8")],
@@ -62,7 +63,9 @@ def test_every_key_and_preset_is_documented():
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem[0] != "1"))
+        pytest.param(
+            path, id=path.stem, marks=pytest.mark.long if path.stem[0] == "1" else pytest.mark.slow
+        )
         for path in sorted(ROOT.glob("notebooks/*.ipynb"))
     ],
 )

@@ -17,6 +17,7 @@ print(sum(hook.__module__.startswith("wpcn") for hook in sys.meta_path))
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "first", ["wpcn_experiments.jobs import Job", "wpcn_gym.env import WPCNEnv"]
 )

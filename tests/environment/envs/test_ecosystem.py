@@ -37,6 +37,7 @@ def play_alone(seed, actions):
     return [env.step(action) for action in actions]
 
 
+@pytest.mark.long
 def test_stock_ppo_trains_on_a_worker_process_that_reports_truncation():
     envs = make_vec_env(
         ID,
@@ -72,6 +73,7 @@ def test_evaluate_policy_ends_at_the_default_time_limit():
     assert lengths == [1000, 1000] and np.isfinite(returns).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mode", ["sync", "async", "vector_entry_point"])
 def test_every_vector_env_follows_single_envs_and_resets_on_the_next_step(mode):
     # A spawned worker has imported nothing that would register the env.

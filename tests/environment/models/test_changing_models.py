@@ -48,6 +48,7 @@ class Late:
     assert after == pytest.approx(before / 4)
 
 
+@pytest.mark.long
 def test_the_bound_follows_a_value_in_a_file_and_an_old_env_keeps_its_curve(tmp_path):
     file = tmp_path / "efficiency"
     register_harvester("read")(lambda input_w: float(file.read_text()) * input_w)
@@ -101,6 +102,7 @@ SUBPROC = """(sb3 := __import__('stable_baselines3.common.env_util').common).env
     'wpcn_gym:WPCN-v0', seed=0, env_kwargs=keys, vec_env_cls=sb3.vec_env.SubprocVecEnv)"""
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("make", "reset", "gains"),
     [

@@ -42,6 +42,7 @@ def test_the_bound_is_that_of_the_same_law_without_memory():
     assert found.min_power_w == pytest.approx(plain.min_power_w, rel=0.03)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("delay", [1, 5])
 def test_the_forecast_trusts_an_old_gain_as_far_as_bessels_law_allows(delay):
     _, slope, _ = fitted_law(CLARKE.replace(csi_delay_slots=delay))

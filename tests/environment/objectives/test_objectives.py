@@ -33,6 +33,7 @@ def actions(env, slots, seed=0):
     return np.random.default_rng(seed).uniform(-1, 1, (slots, *env.action_space.shape))
 
 
+@pytest.mark.long
 @given(st.integers(0, 2**32), st.integers(1, 9))
 def test_ages_are_those_of_a_queue_of_labelled_bits(seed, pieces):
     rng, queue, newest, flows, expected = np.random.default_rng(seed), deque(), -1, [], []
@@ -101,6 +102,7 @@ def test_the_native_vector_env_charges_as_single_envs_do_across_resets(mode):
         np.testing.assert_allclose(native.step(action)[1], sync.step(action)[1], rtol=1e-12)
 
 
+@pytest.mark.long
 def test_a_compiled_run_and_an_env_keep_the_same_account():
     policy, env = EECW("paper"), WPCNEnv(objective=Everything)
     run = policy.rollout(3)

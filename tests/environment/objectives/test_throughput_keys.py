@@ -92,6 +92,7 @@ def test_a_source_turns_away_what_it_has_no_room_for():
     assert dropped == [0, 0, 100, 200]
 
 
+@pytest.mark.long
 @settings(max_examples=8, phases=[Phase.generate])
 @given(st.sampled_from(OBJECTIVES), st.integers(1, 4), st.sampled_from([(1, 1), (1, 2.5)]))
 def test_a_steady_policys_mean_reward_is_its_objective(objective, turns, weights):

@@ -37,6 +37,7 @@ def assert_is_top_pair(matrix):
     assert np.linalg.norm(matrix @ vector - value * vector) < 1e-7 * value
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("spectrum", SPECTRA)
 def test_the_top_pair_agrees_with_lapack(spectrum):
     rng = np.random.default_rng(0)

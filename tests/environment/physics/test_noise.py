@@ -58,6 +58,7 @@ def sample():
     return normals(20_000, 200).ravel()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("order", "moment", "variance"), [(1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96)]
 )

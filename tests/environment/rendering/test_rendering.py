@@ -101,6 +101,7 @@ for mode in ("rgb_array", "human"):
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 def test_with_no_display_frames_need_no_pyplot_and_a_window_warns_once():
     hidden = ("DISPLAY", "WAYLAND_DISPLAY", "MPLBACKEND")

@@ -15,6 +15,7 @@ def start(code, **variables):
     return subprocess.Popen([sys.executable, "-c", code], env=os.environ | variables, **pipes)
 
 
+@pytest.mark.long
 def test_workers_share_one_notice_and_a_damaged_cache_is_compiled_again(tmp_path):
     workers = [start(RATE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
     outputs, notices = zip(*(worker.communicate() for worker in workers), strict=True)
