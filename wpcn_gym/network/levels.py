@@ -25,7 +25,7 @@ from wpcn_gym.runtime.compiled import kernel
 
 TOP_PRICE = 1.5  # of a joule at a net level of zero, over its base price
 SCALE_SLOTS = 100.0  # B₀ is what a node stores in so many slots of a beam of its own
-BURST_SHARE = 0.4  # or more: this share of the slots' arrivals that come in one burst
+SCALE_BURSTS = 4.0  # or more: so many times the slots' arrivals that come in one burst
 STOCK_BURSTS = 2.0  # the stock carries so many bursts, less SCALE_SLOTS slots' arrivals
 LEAK_SHARE = 2e-3  # or less, so that it leaks no more than this share of one such slot
 MOVING_SHARE = 0.03  # of a hop's base price, which it earns whatever the levels are
@@ -59,7 +59,7 @@ def new_level_prices(net: Network, prices: BasePrices, factor: float = 1.0) -> L
     """For one thread, since the prices are found in place."""
     traffic, link = net.traffic, prices.next_link
     streams = np.arange(link.shape[1])
-    slots = max(SCALE_SLOTS, BURST_SHARE * traffic.burst_slots) * battery_share(net)
+    slots = max(SCALE_SLOTS, SCALE_BURSTS * traffic.burst_slots) * battery_share(net)
     kept_slots = LEAK_SHARE / max(net.storage.leak_share, 1e-30)
     slots = min(slots, kept_slots)
     own_beam_j = unit_power_w(net) * net.slot_s / prices.joule

@@ -16,6 +16,7 @@ from wpcn_gym.physics.types import Array
 
 RANDOM_EVERY = 4  # one copy in so many starts from random levels
 USUAL_SHOCK_SLOTS, LONG_SHARE = 100.0, 0.5  # only this share of those may have longer queues
+STOCKED_LEVEL = 0.6  # of a battery's scale
 WANTED_SLOTS = 0.7  # over the root of the urgency: the backlog that a free factor aims for
 
 
@@ -51,7 +52,8 @@ class LearnerEnv(WPCNVecEnv):
         self._levels = self.env.interface.level_prices
         self._of_cost = not own and self.scenario.objective == "cost"
         self.kept_bits, self.kept_j = self.env.queues_bits, self.env.batteries_j
-        self.kept_j[:] = self._levels.stock_j
+        if self._levels.stock_j.any():  # Such batteries would take all the training to fill.
+            self.kept_j[:] = self._levels.stock_j + STOCKED_LEVEL * self._levels.scale_j
         self.factors = np.full(self.num_envs, settings.reserve_factor or USUAL_FACTOR)
         if settings.any_urgency:
             self.observation_space = Box(-LIMIT, LIMIT, (self.env.observations.fields.size + 1,))

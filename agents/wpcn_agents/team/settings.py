@@ -14,10 +14,9 @@ class TeamSettings(GNNSettings):
     any_urgency: ClassVar[bool] = False
 
     urgency: float = setting(USUAL_URGENCY, "The price of backlog to train for.", *URGENCY_RANGE)
-    pressure: float = setting(2.0, "How much more a hop earns as its queue grows.", 0, 100)
-    queue_slots: float = setting(10.0, "The queue, in slots, at which that slows.", 1e-3, 1e9)
-    steps: int = changed(GNNSettings, "steps", 700_000)
-    checkpoints: int = changed(GNNSettings, "checkpoints", 6)
+    pressure: float = setting(1.4, "How much more a hop earns as its queue grows.", 0, 100)
+    queue_slots: float = setting(12.0, "The queue, in slots, at which that slows.", 1e-3, 1e9)
+    steps: int = changed(GNNSettings, "steps", 1_400_000)
     reserve_factor: float | None = setting(
         None, "The reward's; none suits it to the depth of the fading.", 0.01, 100
     )
