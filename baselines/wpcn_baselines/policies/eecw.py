@@ -96,6 +96,11 @@ class EECW(Baseline):
         self.usable = np.ones_like(self.usable)
 
     @classmethod
+    def guess(cls, scenario: Scenario, urgency: float) -> Settings:
+        """The least V of its curve. Its queues are so long that no urgency pays for a greater."""
+        return cls.curve(scenario, [urgency])[-1] if scenario.objective == "cost" else {}
+
+    @classmethod
     def curve(cls, scenario: Scenario, urgencies: Sequence[float]) -> list[Settings]:
         """From a V near the optimum, to just above the one at which the E-AP never rests."""
         net, supplies = build_world(scenario)
