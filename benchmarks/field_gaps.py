@@ -4,6 +4,7 @@ The features that loosen a bound are taken out of the scenario one after another
 bound is solved and `predictive` is measured again, both at the preset's own backlog weight.
 """
 
+from pathlib import Path
 from typing import Any
 
 from wpcn_baselines import Predictive, solve_frontier
@@ -13,7 +14,8 @@ from wpcn_experiments.reports.tables import to_markdown
 from wpcn_experiments.suite.duel_results import read_duel
 from wpcn_gym import Scenario, load_scenario
 
-SEED = 1000  # the first of the stored duel
+TUNED = Path(__file__).parents[1] / "tests" / "experiments" / "duel-protocol-1.json"
+SEED = 1000  # the first of that duel
 _FRESH = {"memory in the fading": {"fading_correlation": 0.0}}
 REMOVED: dict[str, dict[str, dict[str, Any]]] = {
     "slow-fading": _FRESH,
@@ -39,7 +41,7 @@ def gap(scenario: Scenario, tuned: dict[str, Any]) -> float:
     lengths: dict[str, Any] = {"slots": 200_000, "max_slots": 600_000, "precision": 0.003}
     for settings in (tuned, {"backlog_weight": weight}):
         options = lengths if scenario.network_generator is None else {}
-        policy = Predictive(scenario, **settings, tolls=False)  # as in the stored duel
+        policy = Predictive(scenario, **settings, tolls=False)  # as in that duel
         row = evaluate(policy, seed=SEED, **options).to_dict()
         costs_w += [cost_w(row, scenario, weight, drop_price(scenario))] * row["steady"]
     least_w = solve_frontier(scenario, weight).min_cost_w
@@ -50,7 +52,7 @@ def gap(scenario: Scenario, tuned: dict[str, Any]) -> float:
 def main() -> None:
     """One line for each feature that is removed."""
     lines = []
-    for preset in read_duel()["presets"]:
+    for preset in read_duel(TUNED)["presets"]:
         name, scenario = preset["name"], load_scenario(preset["name"])
         for i, (feature, keys) in enumerate(REMOVED[name].items()):
             scenario = scenario.replace(**keys)

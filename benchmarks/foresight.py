@@ -6,6 +6,7 @@ here. The rules differ in those values: `predictive`'s own, values learned by te
 and the true ones of a bit that sees the future, which is what the frontier bound grants.
 """
 
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -19,6 +20,7 @@ from wpcn_gym.network.build import build_world
 from wpcn_gym.network.paths import link_path
 from wpcn_gym.physics.types import Array
 
+TUNED = Path(__file__).parents[1] / "tests" / "experiments" / "duel-protocol-1.json"
 PRESETS = "slow-fading", "stale-csi", "blockage"
 SLOTS = 600_000  # of the path that values are learned on, and of the one that they are tried on
 END = -5000  # Later bits may not reach their sink, and do not count.
@@ -105,7 +107,8 @@ def _fit(features: Array, targets: Array) -> Array:
 
 def main() -> None:
     """One line for each preset whose links have memory."""
-    tuned = {preset["name"]: preset["settings"]["predictive"] for preset in read_duel()["presets"]}
+    presets = read_duel(TUNED)["presets"]
+    tuned = {preset["name"]: preset["settings"]["predictive"] for preset in presets}
     lines = []
     for name in PRESETS:
         rule, learned, foreseen = costs_w(Predictive(name, **tuned[name], tolls=False))

@@ -79,12 +79,28 @@ def test_each_shipped_cost_is_its_power_and_backlog_and_lies_over_the_bound():
     presets = {each["name"]: each for each in read_duel()["presets"]}
     assert tuple(presets) == FIELD_SUITE
     for name, each in presets.items():
-        per_bit_w = each["backlog_weight"] / load_scenario(name).slot_s
+        per_bit_w = each["backlog_weights"][0] / load_scenario(name).slot_s
         for runs in by_policy(each).values():
-            by_hand = [row["power_w"] + per_bit_w * row["backlog_bits"] for row in runs.values()]
+            by_hand = [r["settled_power_w"] + per_bit_w * r["backlog_bits"] for r in runs.values()]
             assert sum(by_hand) / len(runs) > each["min_cost_w"]
             for row, cost_w in zip(runs.values(), by_hand, strict=True):
                 assert row["dropped_fraction"] or row["cost_w"] == pytest.approx(cost_w)
+
+
+def test_the_shipped_duel_has_every_key_that_protocol_1_gave_a_preset():
+    old = read_duel(Path(__file__).with_name("duel-protocol-1.json"))["presets"][0]
+    new = read_duel()["presets"][0]
+    assert old.keys() <= new.keys() and old["settings"].keys() <= new["settings"].keys()
+    for key in ("backlog_weight", "min_cost_w"):
+        assert new[key] == pytest.approx(old[key], rel=0.01)
+    assert 0 < new["error_w"] < 0.01 * new["min_cost_w"]
+
+
+def test_a_released_duel_of_protocol_1_still_gives_its_table():
+    old = read_duel(Path(__file__).with_name("duel-protocol-1.json"))
+    rival, specialist, _ = duel_table(old)[:3]
+    assert (rival["policy"], rival["gap"]) == ("predictive", "12.5%")
+    assert specialist["cost saved"] == "-0.0% (-0.5% to +0.4%)"
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ from wpcn_gym.runtime.compiled import kernel
 
 TOP_PRICE = 1.5  # of a joule at a net level of zero, over its base price
 SCALE_SLOTS = 100.0  # B₀ is what a node stores in so many slots of a beam of its own
-SCALE_BURSTS = 4.0  # or more: so many times the slots' arrivals that come in one burst
+SCALE_BURSTS = 2.0  # or more: so many times the slots' arrivals that come in one burst
 STOCK_BURSTS = 2.0  # the stock carries so many bursts, less SCALE_SLOTS slots' arrivals
 LEAK_SHARE = 2e-3  # or less, so that it leaks no more than this share of one such slot
 MOVING_SHARE = 0.03  # of a hop's base price, which it earns whatever the levels are
@@ -98,8 +98,8 @@ def new_level_prices(net: Network, prices: BasePrices, factor: float = 1.0) -> L
 
 def random_batteries_j(net: Network, levels: LevelPrices, generator: np.random.Generator) -> Array:
     """Batteries at which each joule's price may be anything from its top to nearly nothing."""
-    spread_j = RANDOM_LEVEL * levels.scale_j * generator.exponential(size=net.radio.nodes)
-    return np.minimum(levels.stock_j + spread_j, net.storage.battery_j)
+    mean_j = RANDOM_LEVEL * levels.scale_j + levels.stock_j
+    return np.minimum(mean_j * generator.exponential(size=len(mean_j)), net.storage.battery_j)
 
 
 @kernel

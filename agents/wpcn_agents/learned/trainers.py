@@ -14,7 +14,7 @@ from wpcn_agents.learned import settings as kinds
 from wpcn_agents.learned.agent import mlp_arguments
 from wpcn_agents.learned.factors import URGENCIES, Charge, best_factors
 from wpcn_agents.learned.gnn import GNNPolicy, Shape
-from wpcn_agents.learned.training_env import RANDOM_EVERY, LearnerEnv
+from wpcn_agents.learned.training_env import RANDOM_EVERY, LearnerEnv, usual_batteries_j
 from wpcn_agents.store.weights import make_agent
 from wpcn_agents.training.sb3 import (
     ReplayTrainer,
@@ -32,15 +32,14 @@ from wpcn_gym.physics.types import Array
 
 VALIDATION_SLOTS, VALIDATION_RUNS = 60_000, 4
 TRIAL_SLOTS = 8000  # under each factor
+LEAST_BURSTS = 20  # of each stream in such a trial, and so in each run of a validation
 _KEPT = "kept_bits", "kept_j", "factors"
-START_LEVEL = 0.3  # of each battery's scale in validation, which is too short to fill them
 
 
 def learner_trial(scenario: Scenario, urgency: float, slots: int) -> Trial:
     """The validation of a learner."""
     net = first_world(scenario).net
-    levels = new_level_prices(net, base_prices(net))
-    start = {"batteries_j": levels.stock_j + START_LEVEL * levels.scale_j}
+    start = {"batteries_j": usual_batteries_j(new_level_prices(net, base_prices(net)))}
     return Trial(scenario, urgency, slots, VALIDATION_RUNS, {}, start)
 
 
@@ -62,9 +61,13 @@ class LearnerTrainer(SB3Trainer):
 
     def trials(self) -> list[Trial]:
         settings = self.settings
-        slots = settings.validation_slots or min(VALIDATION_SLOTS, settings.steps // 4 + 1)
+        slots = max(VALIDATION_SLOTS, VALIDATION_RUNS * _burst_slots(settings))
+        slots = settings.validation_slots or min(slots, settings.steps // 4 + 1)
         options = {"urgency": settings.urgency} if settings.any_urgency else {}
-        return [learner_trial(settings.scenario, settings.urgency, slots)._replace(options=options)]
+        usual = learner_trial(settings.scenario, settings.urgency, slots)._replace(options=options)
+        if not self.model.env.unwrapped.env.interface.level_prices.stock_j.any():
+            return [usual]
+        return [usual, usual._replace(slots=slots // 2 + 1, runs=1, start={})]  # and from empty
 
     def _live_tensors(self) -> Weights:
         env = self.model.env.unwrapped
@@ -100,11 +103,16 @@ class GNNTrainer(CompactPPOTrainer):
         settings, env, weights = self.settings, self.model.env.unwrapped, self.weights()
         if env.factors.min() == env.factors.max():
             return
-        slots = min(TRIAL_SLOTS, settings.steps // 100 + 1) * (3 if stage == self.stages - 1 else 1)
+        levels = env.env.interface.level_prices
+        bursts = min(_burst_slots(settings), settings.steps // 50)
+        slots = max(min(TRIAL_SLOTS, settings.steps // 100 + 1), bursts)
+        slots *= 3 if stage == self.stages - 1 else 1
 
         def costs_under(factor: float) -> Array:
             near = abs(env.factors - factor).argmin() // RANDOM_EVERY * RANDOM_EVERY
             start = {"queues_bits": env.kept_bits[near], "batteries_j": env.kept_j[near]}
+            if levels.stock_j.any():  # One copy's are then only the luck of its last bursts.
+                start = {"batteries_j": usual_batteries_j(levels)}
             told = weights | {"table.factors": torch.full(URGENCIES.shape, factor)}
             costs = np.zeros(len(URGENCIES))
             for charge in self._charges:
@@ -164,6 +172,10 @@ class DQNTrainer(LearnerTrainer, ReplayTrainer):
         self.model.exploration_rate = rate = self.settings.exploration * (1 - stage / self.stages)
         self.model.exploration_schedule = lambda _: rate
         super().learn(stage, on_step)
+
+
+def _burst_slots(settings: Any) -> int:
+    return round(LEAST_BURSTS * first_world(settings.scenario).net.traffic.burst_slots)
 
 
 def _replay_arguments(settings: Any) -> dict[str, Any]:

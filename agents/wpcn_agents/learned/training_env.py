@@ -10,14 +10,20 @@ from wpcn_agents.learned.factors import FACTOR_RANGE, USUAL_FACTOR, factor_input
 from wpcn_agents.learned.settings import LearnerSettings
 from wpcn_agents.plain.vec_env import WPCNVecEnv
 from wpcn_gym.interfaces.features import LIMIT, observed_slots
-from wpcn_gym.network.levels import LONG_QUEUE_SLOTS, USUAL_PRICE
+from wpcn_gym.network.levels import LONG_QUEUE_SLOTS, USUAL_PRICE, LevelPrices
 from wpcn_gym.network.prices import route, usual_bits
 from wpcn_gym.physics.types import Array
 
 RANDOM_EVERY = 4  # one copy in so many starts from random levels
 USUAL_SHOCK_SLOTS, LONG_SHARE = 100.0, 0.5  # only this share of those may have longer queues
-STOCKED_LEVEL = 0.6  # of a battery's scale
+# Of a battery's scale, in runs that are too short to fill it: without a stock for bursts, and with.
+START_LEVELS = 0.3, 0.7
 WANTED_SLOTS = 0.7  # over the root of the urgency: the backlog that a free factor aims for
+
+
+def usual_batteries_j(levels: LevelPrices) -> Array:
+    """Near those of a steady run."""
+    return levels.stock_j + START_LEVELS[bool(levels.stock_j.any())] * levels.scale_j
 
 
 class LearnerEnv(WPCNVecEnv):
@@ -53,7 +59,7 @@ class LearnerEnv(WPCNVecEnv):
         self._of_cost = not own and self.scenario.objective == "cost"
         self.kept_bits, self.kept_j = self.env.queues_bits, self.env.batteries_j
         if self._levels.stock_j.any():  # Such batteries would take all the training to fill.
-            self.kept_j[:] = self._levels.stock_j + STOCKED_LEVEL * self._levels.scale_j
+            self.kept_j[:] = usual_batteries_j(self._levels)
         self.factors = np.full(self.num_envs, settings.reserve_factor or USUAL_FACTOR)
         if settings.any_urgency:
             self.observation_space = Box(-LIMIT, LIMIT, (self.env.observations.fields.size + 1,))
@@ -112,7 +118,9 @@ class LearnerEnv(WPCNVecEnv):
         hoarding[net.radio.tx[used]] = False
         hoarding[net.radio.rx[used]] &= net.radio.receive_circuit_w == 0
         level = generator.exponential(1, len(hoarding)) + 5 * hoarding
-        batteries_j = self._levels.stock_j + level * self._levels.scale_j
+        if self._levels.stock_j.any():  # Such batteries are never all near empty by chance.
+            level *= generator.choice([0.0, 0.1, 1.0])
+        batteries_j = level * (self._levels.scale_j + self._levels.stock_j)
 
         links, streams = self.env.interface.hops.T
         filled = np.zeros(next_link.shape, bool)

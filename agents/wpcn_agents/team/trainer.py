@@ -27,11 +27,11 @@ class TeamTrainer(CompactPPOTrainer):
 
     def trials(self) -> list[Trial]:
         """Also from a jam. A team may run well for long, and yet never clear its first one."""
-        (usual,), team = super().trials(), self.model.env.unwrapped.env.interface
+        (usual, *others), team = super().trials(), self.model.env.unwrapped.env.interface
         if usual.scenario.network_generator is not None:
-            return [usual]
+            return [usual, *others]
         (links, streams), queues_bits = team.hops.T, np.zeros(team.prices.bit.shape)
         jam_bits = min(JAM_SLOTS * team.prices.slot_bits, team.net.storage.buffer_bits)
         queues_bits[team.net.radio.tx[links], streams] = jam_bits
         start = {**(usual.start or {}), "queues_bits": queues_bits}
-        return [usual, usual._replace(slots=usual.slots // 2 + 1, runs=1, start=start)]
+        return [usual, *others, usual._replace(slots=usual.slots // 2 + 1, runs=1, start=start)]

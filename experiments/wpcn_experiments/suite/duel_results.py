@@ -31,7 +31,23 @@ def read_duel(path: Path = SHIPPED) -> dict[str, Any]:
         paired = {seed for seed, row in runs[opponent(preset)].items() if row["cost_w"] > 0}
         if not all(set(own) <= paired for own in runs.values()):
             raise InputError(f"{path}: damaged duel: {preset['name']} has a row with no pair")
+        if path == SHIPPED:
+            preset |= _released_keys(preset)
     return duel
+
+
+def _released_keys(preset: Preset) -> Preset:
+    """Those that the shipped duel had under protocol 1. The settings are the first tuning's."""
+    firsts = {name: next(iter(runs.values())) for name, runs in by_policy(preset).items()}
+    bound, (weight,) = preset["bound"], preset["backlog_weights"]
+    line = min(bound["frontier"], key=lambda each: abs(each["backlog_weight"] - weight))
+    settings = {name: row["settings"] for name, row in firsts.items()}
+    return {
+        "settings": settings,
+        "backlog_weight": weight,
+        "error_w": line["error_w"],
+        "notes": bound["notes"],
+    }
 
 
 def by_policy(preset: Preset) -> dict[str, dict[int, Run]]:
