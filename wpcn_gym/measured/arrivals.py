@@ -61,9 +61,9 @@ def arrivals_in(text: str, quantity: Quantity | None = None) -> NDArray[np.float
     data = chain([first], (row for row in rows if not row.comment))
     numbers = numbers_in((_whole(row, width, header) for row in data), range(width))
     header = header or Row(first.line, ("",) * width, comment=True)
-    streams = [
-        n for n in range(width) if width == 1 or not _counts_slots(header, numbers, n, quantity)
-    ]
+    words = " ".join(words_of(header.cell(0)))
+    alone = width == 1 and not (_COUNTER.fullmatch(words) or _CLOCK.fullmatch(words))
+    streams = [n for n in range(width) if alone or not _counts_slots(header, numbers, n, quantity)]
     if not streams:
         raise header.fault(f"no column holds {quantity.word}")
     if len(streams) == width:

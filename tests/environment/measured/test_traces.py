@@ -134,6 +134,8 @@ def test_what_numpy_writes_reads_back_exactly(path, bits, separator):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("slot\n0\n1\n2", "no column holds bits"),
+        ("time\n0.5\n0.9", "remove the column 'time'"),
         ("time,bits\n0.5,100\n0.9,200", "line 1: .*remove the column 'time'"),
         ("slot,bits\n1,100\n3,200", "line 3: .*one by one"),
         ("a,b\n1,2\n3,-4", "line 3: .*negative"),
