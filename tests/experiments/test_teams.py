@@ -169,7 +169,8 @@ def test_the_table_and_the_plot_give_no_gap_for_runs_that_do_not_count():
     steady, unsteady = teams_table(result)
     assert steady["gap"] == "25.0% ± 63.5%"  # Student's t for one degree of freedom is 12.7.
     assert unsteady["steady"] == "1/2" and "%" not in unsteady["gap"]
-    assert [bar.get_width() for bar in plot_teams(result).axes[0].patches] == pytest.approx([0.25])
+    solid, hollow = plot_teams(result).axes[0].patches
+    assert solid.get_width() == pytest.approx(0.25) and solid.get_fill() and not hollow.get_fill()
 
 
 @pytest.mark.slow

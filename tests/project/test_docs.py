@@ -7,6 +7,8 @@ from nbclient import NotebookClient
 
 from wpcn_baselines import solve_bound
 from wpcn_experiments.reports.tables import to_markdown
+from wpcn_experiments.suite import teams
+from wpcn_experiments.suite.files import read_benchmark
 from wpcn_experiments.suite.zoo_results import shipped_zoo, zoo_table
 from wpcn_gym import PRESETS, Scenario
 
@@ -47,6 +49,11 @@ def test_the_readmes_table_is_that_of_the_stored_runs():
     rows = [row for row in zoo_table(shipped_zoo()) if row.pop("preset") == "paper"]
     shown = [row for row in rows if row["policy"] in ("gnn", "ppo-compact", "predictive", "eecw")]
     assert to_markdown(shown) in PAGES[0].read_text("utf-8")
+
+
+def test_the_teams_table_is_that_of_the_stored_runs():
+    table = to_markdown(teams.teams_table(read_benchmark(teams.SHIPPED)))
+    assert table in (ROOT / "docs" / "teams.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

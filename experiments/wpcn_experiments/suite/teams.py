@@ -9,6 +9,7 @@ import numpy as np
 from wpcn_agents.store.description import describe
 from wpcn_agents.store.shipped import shipped_agents
 from wpcn_agents.training.settings import make_settings
+from wpcn_experiments.comparison.lineup import STORED_RESULTS
 from wpcn_experiments.reports.display import MISSING
 from wpcn_experiments.reports.labels import shortened
 from wpcn_experiments.reports.style import PALETTE, new_figure
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FILE = "teams.json"
+SHIPPED = STORED_RESULTS / "teams" / FILE  # the runs in the manual
 PRESETS = "paper", "crowded"
 CENTRAL = "central"  # the role of a policy that sees and decides everything
 APART = {"medium_access": "contention"}
@@ -74,6 +76,7 @@ def teams_table(result: dict[str, Any]) -> Table:
                 for key in ("power_w", "backlog_bits", "delivered_fraction")
             }
             gap, half = _gap(preset, runs)
+            shown = np.isfinite(gap) and all(map(counts, runs))
             table.append(
                 {
                     "preset": one_line(preset["name"]),
@@ -82,14 +85,14 @@ def teams_table(result: dict[str, Any]) -> Table:
                     "power (W)": f"{mean['power_w']:.3f}",
                     "backlog (bits)": f"{mean['backlog_bits']:,.0f}",
                     "delivered": f"{mean['delivered_fraction']:.1%}",
-                    "gap": MISSING if np.isnan(gap) else f"{gap:.1%} ± {half:.1%}",
+                    "gap": f"{gap:.1%} ± {half:.1%}" if shown else MISSING,
                 }
             )
     return table
 
 
 def plot_teams(result: dict[str, Any]) -> "Figure":
-    """A panel for each preset, with a bar for each policy's cost over the bound."""
+    """A panel for each preset, with a bar for each policy's gap: hollow unless all runs count."""
     presets = result["presets"]
     figure, panels = new_figure(4.2 * len(presets), 3.0, ncols=len(presets), squeeze=False)
     for axes, preset in zip(panels[0], presets, strict=True):
@@ -97,14 +100,14 @@ def plot_teams(result: dict[str, Any]) -> "Figure":
         for place, by_seed in enumerate(policies.values()):
             runs = [*by_seed.values()]
             gap, half = _gap(preset, runs)
-            if np.isnan(gap):
-                unsteady = f" {len(runs) - sum(map(counts, runs))} of {len(runs)} runs do not count"
-                axes.text(0, place, unsteady, va="center", fontsize=9)
-                continue
             colour = PALETTE[{CENTRAL: 0, BASELINE: 4}.get(runs[0]["role"], 2)]
-            drawn, error = (gap, half) if gap < FARTHEST else (FARTHEST, 0.0)
-            axes.barh(place, drawn, 0.6, xerr=error, color=colour, capsize=3)
-            axes.text(drawn + error, place, f"  {gap:.1%}", va="center", fontsize=9)
+            drawn, error = (max(gap, 0.0), half) if gap < FARTHEST else (FARTHEST, 0.0)
+            failed = len(runs) - sum(map(counts, runs))
+            look = {"fill": not failed, "color": colour, "edgecolor": colour, "capsize": 3}
+            axes.barh(place, drawn, 0.6, xerr=error, **look)
+            text = f"  {gap:.1%}" if np.isfinite(gap) else "  no bound"
+            text += f"; {len(runs) - failed} of {len(runs)} runs count" if failed else ""
+            axes.text(drawn + error, place, text, va="center", fontsize=9)
             widest = max(widest, drawn + error)
         roles = (next(iter(by_seed.values()))["role"] for by_seed in policies.values())
         names = [
@@ -122,8 +125,8 @@ def plot_teams(result: dict[str, Any]) -> "Figure":
 
 
 def _gap(preset: Preset, runs: list[Run]) -> tuple[float, float]:
-    """The mean cost over the bound, and half its 95% interval; NaN if it is no result."""
-    if not (preset["min_cost_w"] and all(map(counts, runs))):
+    """The mean cost over the bound, and half its 95% interval; NaN if there is no bound."""
+    if not preset["min_cost_w"]:
         return np.nan, np.nan
     gaps = [run["cost_w"] / preset["min_cost_w"] - 1 for run in runs]
     return float(np.mean(gaps)), float(np.ptp(student(gaps) or 0.0)) / 2
