@@ -30,6 +30,14 @@ SHIPPED = Path(__file__).parents[1] / "stored" / "zoo" / FILE
 LADDER = "star", "paper", *FIELD_SUITE
 LEARNERS = "gnn", "ppo-compact", "sac-compact", "td3", "dqn"
 QUICK_STEPS = 4096
+# Settings without which a learner fails on a preset. Only a wide search finds a beam that lifts
+# a node over a harvester's threshold, and near the capacity a link must wait for good fades.
+_WIDE = {"beam_noise": 2.5}
+OWN_SETTINGS: dict[tuple[str, str], dict[str, Any]] = {
+    ("nonlinear-harvester", "ppo-compact"): _WIDE,
+    ("nonlinear-harvester", "gnn"): _WIDE,
+    ("heavy-load", "ppo-compact"): {"steps": 3_000_000, "beam_noise": 1.0, "reserve_factor": 0.95},
+}
 TUNED = "predictive"
 _KEPT = (
     "kind",
@@ -80,7 +88,7 @@ def run_zoo(
             for name, kind in places
             for k in range(check_count("seeds", seeds, 1, 100))
         ]
-        how: dict[str, Any] = {"resume": resume, "steps": QUICK_STEPS if quick else None}
+        how: dict[str, Any] = {"resume": resume} | ({"steps": QUICK_STEPS} if quick else {})
         _values([_training(*home, **how) for home in homes], "Training", running)
     else:
         found = (
@@ -141,7 +149,8 @@ def lines_on(preset: str, quick: bool) -> dict[str, Any]:
 
 def _training(preset: str, algorithm: str, seed: int, home: Path, **how: Any) -> Job:
     scenario, how = load_scenario(preset), how | {"seed": seed, "urgency": urgency_on(preset)}
-    make_settings(algorithm, scenario, steps=how["steps"])
+    how = OWN_SETTINGS.get((preset, algorithm), {}) | how
+    make_settings(algorithm, scenario, steps=how.get("steps"))
     return training_job(f"{algorithm} on {preset}, seed {seed}", algorithm, scenario, home, **how)
 
 
