@@ -48,7 +48,9 @@ def test_the_readme_example_learns(tmp_path, monkeypatch):
 def test_the_readmes_table_is_that_of_the_stored_runs():
     rows = [row for row in zoo_table(shipped_zoo()) if row.pop("preset") == "paper"]
     shown = [row for row in rows if row["policy"] in ("gnn", "ppo-compact", "predictive", "eecw")]
-    assert to_markdown(shown) in PAGES[0].read_text("utf-8")
+    lines = next(rung["lines"] for rung in shipped_zoo()["presets"] if rung["name"] == "paper")
+    bound = f"| bound | proof | | 0% | at least {lines['bound']['power_w']:.3f} |"
+    assert to_markdown(shown) + bound in PAGES[0].read_text("utf-8")
 
 
 def test_the_teams_table_is_that_of_the_stored_runs():

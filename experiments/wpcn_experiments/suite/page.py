@@ -77,6 +77,7 @@ def _zoo(zoo: Zoo, folder: Path) -> dict[str, Any]:
     save_figure(plot_zoo(zoo, LADDER), figures / "learning", ("png",))
     save_figure(plot_zoo(zoo, LADDER[:2]), figures / "learning-first", ("png",))
     shown = [row for row in table if row["preset"] in LADDER[:2] or row["policy"] != "eecw"]
+    shown = [{key: row[key] for key in row if key != "kind"} for row in shown]
     return {"protocol": zoo["protocol"], "table": to_markdown(shown)}
 
 
