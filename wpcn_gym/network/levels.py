@@ -88,7 +88,7 @@ def new_level_prices(net: Network, prices: BasePrices, factor: float = 1.0) -> L
         counted=relays(net),
     )
     stock_bits = max(STOCK_BURSTS * traffic.burst_slots - SCALE_SLOTS, 0.0) * traffic.mean_bits
-    for s in np.flatnonzero(stock_bits * (net.aim.kind == COST)):
+    for s in np.flatnonzero(stock_bits * (net.aim.kind == COST)).tolist():
         for hop in route(net, link, s):
             levels.stock_j[net.radio.tx[hop]] += stock_bits[s] * prices.link_j_per_bit[hop]
             levels.stock_j[net.radio.rx[hop]] += stock_bits[s] * prices.listen_j_per_bit[hop]

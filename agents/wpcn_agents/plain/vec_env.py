@@ -80,7 +80,7 @@ class WPCNVecEnv(BatchedVecEnv):
         **options: Any,
     ) -> None:
         if isinstance(scenario, str) and scenario in BY_ID:
-            scenario, options = None, gym.spec(scenario).kwargs | options
+            options, scenario = gym.spec(scenario).kwargs | options, None
         self.env = WPCNVectorEnv(
             num_envs,
             scenario,
