@@ -42,7 +42,7 @@ def compile_physics() -> None:
     """Every scenario has the same types, so any will do."""
     net = build_network(Scenario())
     state, control, work = new_state(net), new_control(net), new_workspace(net)
-    weight = np.zeros(net.radio.nodes)
+    weight = np.ones(net.radio.nodes)
     aim_beam(state.energy_channel, net.charger.path_gain[0], weight, 0.0, control.beam[0], work)
     play_slot(net, state, control, new_outcome(net), work)
 

@@ -17,7 +17,7 @@ The accounts are one array: S admitted bits, S served bits, then OVERSPENT and C
 import math
 
 from wpcn_gym.physics.types import Aim, Array
-from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.runtime.compiled import fill, kernel
 
 OBJECTIVES: tuple[str, ...] = ("cost", "throughput", "max-min", "proportional-fair")
 COST, THROUGHPUT, MAX_MIN, PROPORTIONAL_FAIR = range(len(OBJECTIVES))
@@ -34,7 +34,7 @@ def account_size(aim: Aim) -> int:
 @kernel
 def open_accounts(aim: Aim, accounts: Array) -> None:
     """As if each stream had been served as usual."""
-    accounts[:] = 0.0
+    fill(accounts, 0.0)
     if aim.kind == PROPORTIONAL_FAIR:
         for s in range(len(aim.weights)):
             accounts[len(aim.weights) + s] = aim.window_slots * aim.usual_bits[s]

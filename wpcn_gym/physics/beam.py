@@ -123,7 +123,7 @@ def _node_matrix(channel: Array, antennas: int, count: int, work: Workspace) -> 
             matrix[k, n] = scaled(kn, amplitude[k] * amplitude[n])
 
 
-@kernel
+@shared
 def _antenna_matrix(channel: Array, antennas: int, count: int, work: Workspace) -> None:
     """Nodes are added four at a time, since passes over the matrix cost more than its sums."""
     matrix, rows = work.eigen.matrix, work.scaled_channels

@@ -89,7 +89,7 @@ def _seen_row(fading: Fading, clock: Array) -> int:
     return HISTORY + max(_slot(clock) - fading.delay_slots, 0) % (fading.delay_slots + 1)
 
 
-@kernel
+@shared
 def _advance(
     fading: Fading, clock: Array, sources: tuple, memory: Array, block: Array, blocked: Array
 ) -> None:

@@ -1,7 +1,7 @@
 """The node-exclusive rule: no two active links share a node."""
 
 from wpcn_gym.physics.types import Array, Radio
-from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.runtime.compiled import fill, kernel
 
 
 @kernel
@@ -37,7 +37,7 @@ def match_greedily(
     If the nodes are `apart`, each knows only whether it has taken a link of its own.
     The links taken are left at the front of `order`; the result is their number.
     """
-    busy[:] = False
+    fill(busy, False)
     taken = 0
     for i in range(rank_links(score, order)):
         link = order[i]

@@ -32,26 +32,26 @@ from wpcn_gym.physics.types import (
     State,
     Workspace,
 )
-from wpcn_gym.runtime.compiled import kernel, shared
+from wpcn_gym.runtime.compiled import fill, kernel, shared
 
 
 @shared
 def restart(net: Network, state: State, key: np.uint64, work: Workspace) -> None:
     """Begin the episode that `key` stands for, from the queues and batteries in `state`."""
     state.clock[KEY], state.clock[SLOT] = key, 0
-    state.arrived_bits[:] = 0.0
-    state.failed[:] = False
+    fill(state.arrived_bits, 0.0)
+    fill(state.failed, False)
     fill_sources(net.traffic, state.queues_bits)
     open_accounts(net.aim, state.accounts)
     file_reports(state, np.bool_(True))
-    state.harvested_j[:] = 0.0
+    fill(state.harvested_j, 0.0)
     draw_estimates(net.data_fading, net.energy_fading, state, work.data_channel)
 
 
 @shared
 def play_slot(net: Network, state: State, control: Control, out: Outcome, work: Workspace) -> None:
     """Apply `control`, record it in `out` and leave `state` at the start of the next slot."""
-    out.totals[:] = 0.0
+    fill(out.totals, 0.0)
     _pay_for_sleep(net.radio.sleep_w * net.slot_s, state.batteries_j, out)
     if net.aim.kind != COST:
         for s in range(len(net.traffic.source)):
@@ -116,8 +116,9 @@ def _send_data(net: Network, state: State, control: Control, out: Outcome, work:
     """Each link sends until its time, its bits or the joules at either end run out."""
     radio, queues, batteries = net.radio, state.queues_bits, state.batteries_j
     data_s = net.slot_s * (1 - control.energy_share[0])
-    out.sent_bits[:] = out.collided[:] = 0.0
-    state.failed[:] = False
+    fill(out.sent_bits, 0.0)
+    fill(out.collided, 0.0)
+    fill(state.failed, False)
     for s in range(queues.shape[1]):
         out.stream_bits[LEFT, s] = out.stream_bits[LOST, s] = 0.0
     if data_s <= 0:
@@ -192,8 +193,8 @@ def _send_energy(
     energy_s = net.slot_s * control.energy_share[0]
     for power_w in control.ap_power_w:
         out.totals[ENERGY] += power_w * energy_s
-    state.harvested_j[:] = 0.0
-    out.stored_j[:] = 0.0
+    fill(state.harvested_j, 0.0)
+    fill(out.stored_j, 0.0)
     if out.totals[ENERGY] <= 0:
         return
     channel = true_energy_channel(net.energy_fading, state, work.true_channel)
@@ -205,7 +206,7 @@ def _send_energy(
         state.batteries_j[n] = min(held + out.stored_j[n], net.storage.battery_j)
 
 
-@kernel
+@shared
 def _add_ambient(net: Network, state: State, control: Control, out: Outcome) -> None:
     """Ambient power comes all slot long, and needs no harvester. The same two limits hold."""
     charger, ring = net.charger, state.ambient_block
@@ -219,7 +220,7 @@ def _add_ambient(net: Network, state: State, control: Control, out: Outcome) -> 
         state.batteries_j[n] = min(held + stored, net.storage.battery_j)
 
 
-@kernel
+@shared
 def _admit(net: Network, state: State, out: Outcome) -> None:
     """Under a throughput objective, a source turns away what it has no room for.
 

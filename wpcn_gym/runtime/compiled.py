@@ -77,7 +77,10 @@ def stored(value: Any) -> Any:
 
 
 def shared(function: Function) -> Function:
-    """`kernel`, for a large function with many callers. It takes no keywords or defaults."""
+    """`kernel`, for a large function that has many callers, or that few scenarios reach.
+
+    It takes no keywords or defaults, and returns a float or nothing.
+    """
     return kernel(function) if INTERPRETED else cast(Function, _Shared(function))
 
 
@@ -91,6 +94,13 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Paste a function into its callers. Only so can a kernel return an array or take a kernel."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+@kernel
+def fill(array: np.ndarray, value: Any) -> None:
+    """`array[:] = value` for one dimension, which is slow to compile wherever it is written."""
+    for i in range(len(array)):
+        array[i] = value
 
 
 def entry(function: Function) -> Function:

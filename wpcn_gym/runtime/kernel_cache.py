@@ -5,6 +5,7 @@ So kernels are cached in the user's cache folder, under a fingerprint of all com
 """
 
 import contextlib
+import gc
 import hashlib
 import os
 import sys
@@ -78,11 +79,23 @@ def cache_in(folder: str, dispatcher: Any) -> None:
             save(signature, with_loaders(compiled))
 
     def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock, _turn(lock):
+        with global_compiler_lock, _turn(lock), _uncollected():
             return compile_alone(signature)
 
     store.load_overload, store.save_overload = load_if_whole, save_if_possible
     dispatcher.compile = compile_in_turn
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which would take a tenth of the time to compile."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @contextlib.contextmanager

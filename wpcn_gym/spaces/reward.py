@@ -37,7 +37,7 @@ from wpcn_gym.physics.types import (
     Outcome,
     State,
 )
-from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.runtime.compiled import kernel, shared
 from wpcn_gym.runtime.errors import InputError, check_number, choose
 
 NAMES = ("priced", "cost", "drift", "level-priced", "level-drift")
@@ -181,7 +181,7 @@ def budget_price(net: Network, state: State) -> float:
     return min(state.accounts[OVERSPENT] / scale_j, MOST_BUDGET_PRICE)
 
 
-@kernel
+@shared
 def throughput_reward(
     reward: Reward, net: Network, state: State, out: Outcome, potential_change_j: float
 ) -> float:

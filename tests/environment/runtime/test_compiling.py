@@ -1,11 +1,14 @@
-"""The kernel cache, and running with no compiler at all. Each case needs a process of its own."""
+"""The kernel cache, and running with no compiler at all. Most cases need a process of their own."""
 
 import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from harness import make_env, seeded_trace
+
+from wpcn_gym.runtime.compiled import entry, shared
 
 RATE = "from wpcn_gym.physics.rates import rate_bps; print(rate_bps(1.0, 5.0, 0.0))"
 
@@ -50,3 +53,33 @@ def test_without_the_compiler_the_env_plays_the_same():
     assert float(output) == pytest.approx(
         seeded_trace(make_env("stale-csi"), slots=5)[:, -6].sum(), rel=1e-4
     )
+
+
+def test_a_shared_kernel_is_compiled_only_when_a_call_reaches_it():
+    @shared
+    def doubled(values) -> float:
+        return 2 * values[0]
+
+    @entry
+    def caller(values, reach):
+        return doubled(values) if reach else -1.0
+
+    assert caller(np.ones(1), False) == -1
+    assert not doubled._callable.overloads
+    assert caller(np.ones(1), True) == 2
+    assert len(doubled._callable.overloads) == 1
+
+
+def test_a_failure_to_compile_it_comes_out_through_its_callers_each_time():
+    @shared
+    def whole(values) -> float:
+        return len(values)
+
+    @shared
+    def between(values) -> None:
+        values[0] = whole(values)
+
+    caller = entry(lambda values: between(values))
+    for _ in range(2):
+        with pytest.raises(TypeError, match="whole returns int64, and not float64"):
+            caller(np.ones(1))
