@@ -3,13 +3,13 @@
 Fixed for the learner: no charge limit, and the power level at which a bit costs least.
 """
 
-from wpcn_gym.interfaces.features import ForLearners, Hops, ratio_feature, write_features
+from wpcn_gym.interfaces.features import ForLearners, Hops, ratio_feature, squashed, write_features
 from wpcn_gym.physics.beam import aim_beam, beam_gain, best_gain, channels_of
 from wpcn_gym.physics.harvester import LINEAR, harvested_w
 from wpcn_gym.physics.matching import match_greedily
 from wpcn_gym.physics.rates import link_rate_bps
 from wpcn_gym.physics.types import Array, Control, Network, State, Workspace
-from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.runtime.compiled import fill, kernel
 from wpcn_gym.spaces.action import fraction
 from wpcn_gym.spaces.fields import BoxActions, Fields, FlatObservations
 
@@ -51,7 +51,7 @@ def aim_beams(
     (access_points, nodes), longest = control.beam_weight.shape, 0.0
     for ap in range(access_points):
         longest = max(longest, fraction(action[ap]))
-    control.charge_limit_j[:] = float("inf")
+    fill(control.charge_limit_j, float("inf"))
     for ap in range(access_points):
         control.ap_power_w[ap] = net.charger.power_w * fraction(action[ap]) / max(longest, 1e-30)
         weight, first = control.beam_weight[ap], access_points + ap * stride
@@ -72,7 +72,8 @@ def choose_links(
     That many links begin `work.order`. A fixed rate is left as a share of what the link carries.
     """
     radio, count = net.radio, len(hops.link)
-    work.score[:] = control.link_power_w[:] = 0.0
+    fill(work.score, 0.0)
+    fill(control.link_power_w, 0.0)
     for h in range(count):
         link, score = hops.link[h], min(action[h], 1.0)
         waiting = link >= 0 and state.queues_bits[radio.tx[link], hops.stream[h]] > 0
@@ -92,7 +93,7 @@ def _observe(net: Network, state: State, hops: Hops, out: Array, work: Workspace
     access_points = len(net.charger.path_gain)
     write_features(net, state, hops, out[access_points:])
     for ap in range(access_points):
-        out[ap] = ratio_feature(24.0, beam_worth(net, state, hops, ap, work))
+        out[ap] = squashed(ratio_feature(24.0, beam_worth(net, state, hops, ap, work)))
 
 
 @kernel

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from wpcn_gym.interfaces.features import ForLearners, Hops, squashed, write_features
+from wpcn_gym.interfaces.features import ForLearners, Hops, squash, write_features
 from wpcn_gym.physics.beam import channels_of, focused_gain
 from wpcn_gym.physics.eigen import scaled
 from wpcn_gym.physics.harvester import harvested_w
@@ -67,7 +67,8 @@ def _observe(net: Network, state: State, hops: Hops, out: Array, work: Workspace
         stored_w = harvested_w(charger.harvester, best_w) * (
             state.batteries_j[n] < net.storage.battery_j
         )
-        out[n] = squashed(6 * (hops.levels.joule[n] * stored_w / max(charger.power_w, 1e-300) - 1))
+        out[n] = 6 * (hops.levels.joule[n] * stored_w / max(charger.power_w, 1e-300) - 1)
+    squash(out[:nodes])
 
 
 class Discrete(ForLearners):

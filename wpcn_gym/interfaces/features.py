@@ -26,7 +26,7 @@ from wpcn_gym.physics.accounts import stream_price
 from wpcn_gym.physics.beam import focused_gain
 from wpcn_gym.physics.rates import rate_bps
 from wpcn_gym.physics.types import Array, Network, State
-from wpcn_gym.runtime.compiled import kernel
+from wpcn_gym.runtime.compiled import fill, kernel
 from wpcn_gym.scenario.keys import Scenario
 from wpcn_gym.spaces.fields import Fields, FlatObservations
 from wpcn_gym.spaces.reward import budget_price
@@ -173,14 +173,22 @@ def write_features(net: Network, state: State, hops: Hops, out: Array) -> None:
         out[1 + n] = price_feature(levels, n)
         out[1 + nodes + n] = ratio_feature(4.0, _energy_gain(net, state, hops, n))
         out[1 + 2 * nodes + n] = battery_feature(net, levels, n, state.batteries_j[n])
+    squash(out[1 : 1 + 2 * nodes])
     _write_hops(net, state, hops, out[1 + 2 * nodes :], out[1 + 3 * nodes :])
 
 
 @kernel
 def squashed(value: float) -> float:
     """Nearly `value` while it is small, and within ±LIMIT."""
-    value = min(max(value, -1e3), 1e3)
-    return value / math.sqrt(1 + (value / LIMIT) ** 2)
+    single = min(max(np.float32(value), np.float32(-1e3)), np.float32(1e3))
+    return single / np.sqrt(np.float32(1) + single * single * np.float32(LIMIT**-2))
+
+
+@kernel
+def squash(values: Array) -> None:
+    """In place. A loop of its own takes several at a time."""
+    for i in range(len(values)):
+        values[i] = squashed(values[i])
 
 
 @kernel
@@ -194,8 +202,8 @@ def note_focused(net: Network, state: State, hops: Hops) -> None:
 
 @kernel
 def ratio_feature(slope: float, ratio: float) -> float:
-    """0 at a ratio of 1."""
-    return squashed(slope * (ratio - 1) / (ratio + 1))
+    """0 at a ratio of 1. It is yet to be squashed."""
+    return slope * (ratio - 1) / (ratio + 1)
 
 
 @kernel
@@ -209,8 +217,8 @@ def backlog_feature(levels: LevelPrices, queues_bits: Array) -> float:
 
 @kernel
 def price_feature(levels: LevelPrices, node: int) -> float:
-    """0 where a joule costs half its top price."""
-    return squashed(3 * levels.joule[node] / levels.top[node] - 1.5)
+    """0 where a joule costs half its top price. It is yet to be squashed."""
+    return 3 * levels.joule[node] / levels.top[node] - 1.5
 
 
 @kernel
@@ -223,7 +231,8 @@ def battery_feature(net: Network, levels: LevelPrices, node: int, held_j: float)
 @kernel
 def _price_bits(hops: Hops, s: int) -> None:
     levels, price = hops.levels, hops.bit_price
-    for n in levels.order[s][::-1]:
+    for place in range(len(price) - 1, -1, -1):
+        n = levels.order[s, place]
         price[n, s] = 0.0
         onward = levels.next_node[n, s]
         if onward >= 0:
@@ -242,14 +251,15 @@ def _energy_gain(net: Network, state: State, hops: Hops, node: int) -> float:
         return state.harvested_j[node] / (net.charger.ambient_w[node] * net.slot_s + 1e-300)
     best = 0.0
     for ap in range(len(hops.ap_gain)):
-        best = max(best, hops.focused[ap, node] * hops.ap_gain[ap, node] / net.antennas)
-    return best
+        best = max(best, hops.focused[ap, node] * hops.ap_gain[ap, node])
+    return best * (1 / net.antennas)
 
 
 @kernel
 def _write_hops(net: Network, state: State, hops: Hops, batteries: Array, out: Array) -> None:
     radio, joule, typical, count = net.radio, hops.levels.joule, hops.typical_price, len(hops.link)
-    out[:] = 0.0
+    per_slot = 1 / hops.slot_bits
+    fill(out, 0.0)
     for h in range(count):
         link, s = hops.link[h], hops.stream[h]
         tx, rx = radio.tx[link], radio.rx[link]
@@ -261,8 +271,9 @@ def _write_hops(net: Network, state: State, hops: Hops, batteries: Array, out: A
         price = joule[tx] * hops.sending_j[link] + joule[rx] * hops.hearing_j[link]
         price += LEAST_HOP_PRICE * typical
         fall = hops.bit_price[tx, s] - hops.bit_price[rx, s]
-        out[h] = min(max(math.log1p(bits / hops.slot_bits) / 3, 1e-9), LIMIT)
-        out[count + h] = squashed(6 * (1 - hops.usual_bps[link] / (rate + 1e-9)))
-        out[2 * count + h] = squashed(6 * (fall / price - 1))
+        out[h] = min(max(math.log(1 + bits * per_slot) * (1 / 3), 1e-9), LIMIT)
+        out[count + h] = 6 * (1 - hops.usual_bps[link] / (rate + 1e-9))
+        out[2 * count + h] = 6 * (fall / price - 1)
         out[3 * count + h] = (price - typical) / (price + typical)
         out[4 * count + h] = batteries[tx]
+    squash(out[count : 3 * count])

@@ -102,12 +102,12 @@ def _observe(net: Network, state: State, near: Neighbours, out: Array, work: Wor
     _read_reports(net, state, near)
     note_focused(net, state, hops)
     for ap in range(access_points):
-        out[ap] = ratio_feature(24.0, beam_worth(net, state, hops, ap, work))
+        out[ap] = squashed(ratio_feature(24.0, beam_worth(net, state, hops, ap, work)))
         for n in range(nodes):
             gain = hops.focused[ap, n] * hops.ap_gain[ap, n] / net.antennas
-            gains[ap * nodes + n] = ratio_feature(4.0, gain)
+            gains[ap * nodes + n] = squashed(ratio_feature(4.0, gain))
     for n in range(nodes):
-        reports[n] = price_feature(levels, n)
+        reports[n] = squashed(price_feature(levels, n))
         reports[nodes + n] = battery_feature(net, levels, n, reported_j(state, n))
     of_hops, count = reports[2 * nodes :], len(hops.link)
     of_hops[:] = 0.0

@@ -119,11 +119,11 @@ def price_joules(levels: LevelPrices, queues_bits: Array, batteries_j: Array) ->
         for n in range(len(passing)):
             passing[n] = factor * levels.counted[n, s] * queues_bits[n, s]
         for n in levels.order[s]:
-            onward = levels.next_node[n, s]
-            if onward >= 0:
-                passing[onward] += passing[n]
-                level_j[n] -= levels.sending_j[n, s] * passing[n]
-                level_j[onward] -= levels.hearing_j[n, s] * passing[n]
+            onward, bits = levels.next_node[n, s], passing[n]
+            if onward >= 0 and bits:
+                passing[onward] += bits
+                level_j[n] -= levels.sending_j[n, s] * bits
+                level_j[onward] -= levels.hearing_j[n, s] * bits
     total_j = 0.0
     for n in range(len(level_j)):
         share, z = price_share(levels, n, level_j[n])
