@@ -171,6 +171,8 @@ def test_the_table_and_the_plot_give_no_gap_for_runs_that_do_not_count():
     assert unsteady["steady"] == "1/2" and "%" not in unsteady["gap"]
     solid, hollow = plot_teams(result).axes[0].patches
     assert solid.get_width() == pytest.approx(0.25) and solid.get_fill() and not hollow.get_fill()
+    result["presets"][0]["min_cost_w"] = None
+    assert [bar.get_width() for bar in plot_teams(result).axes[0].patches] == [0, 0]
 
 
 @pytest.mark.slow

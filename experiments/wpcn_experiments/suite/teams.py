@@ -101,7 +101,8 @@ def plot_teams(result: dict[str, Any]) -> "Figure":
             runs = [*by_seed.values()]
             gap, half = _gap(preset, runs)
             colour = PALETTE[{CENTRAL: 0, BASELINE: 4}.get(runs[0]["role"], 2)]
-            drawn, error = (max(gap, 0.0), half) if gap < FARTHEST else (FARTHEST, 0.0)
+            drawn = np.nan_to_num(np.clip(gap, 0.0, FARTHEST))
+            error = half if gap < FARTHEST else 0.0
             failed = len(runs) - sum(map(counts, runs))
             look = {"fill": not failed, "color": colour, "edgecolor": colour, "capsize": 3}
             axes.barh(place, drawn, 0.6, xerr=error, **look)
