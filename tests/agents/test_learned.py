@@ -59,6 +59,13 @@ def test_the_general_gnn_carries_the_traffic_of_a_network_that_it_never_met():
     assert evaluate(agent, slots=20_000, warmup=10_000).delivered_fraction > 0.98
 
 
+@pytest.mark.long
+def test_a_gnn_that_trained_on_one_layout_runs_on_another_with_a_warning():
+    with pytest.warns(UserWarning, match="trained"):
+        agent = load_agent("gnn", "star", urgency=0.02)
+    assert evaluate(agent, slots=20_000, warmup=10_000).delivered_fraction > 0.98
+
+
 def test_the_gnn_clears_bits_that_were_put_off_their_streams_routes():
     run = load_agent("gnn", urgency=0.02).rollout(
         start={"queues_bits": np.eye(9, 2)[:, ::-1] * 1e4}

@@ -8,7 +8,7 @@ from wpcn_gym import Scenario
 from wpcn_gym.network.build import build_network
 from wpcn_gym.network.lyapunov import v_floor
 
-slow = pytest.mark.slow
+long, slow = pytest.mark.long, pytest.mark.slow
 
 PAPER_BOUND_W = 1.39
 LEAST_POWER_W = [
@@ -29,16 +29,18 @@ LEAST_POWER_W = [
 # V: power over the bound, and the backlog of a run that started empty.
 EECW_POINTS = {1e10: (1.34, 3.3e7), 2e10: (1.11, 6.1e7), 5e10: (1.03, 1.4e8), 1e11: (1.02, 2.65e8)}
 
-on_each_case = pytest.mark.parametrize(
-    ("keys", "power_w"),
-    [
-        pytest.param(keys, power_w, id=str(keys or "paper"), marks=[slow] if keys else [])
-        for keys, power_w in LEAST_POWER_W
-    ],
-)
+
+def on_each_case(under_fading):
+    """All but the paper's own case are slow, or with other fading have the given mark."""
+
+    def case(keys, power_w):
+        mark = under_fading if "rician_k_db" in keys else slow
+        return pytest.param(keys, power_w, id=str(keys or "paper"), marks=[mark] if keys else [])
+
+    return pytest.mark.parametrize(("keys", "power_w"), [case(*each) for each in LEAST_POWER_W])
 
 
-@on_each_case
+@on_each_case(long)
 def test_the_bound_is_within_3_percent_of_the_reference(keys, power_w, record_property):
     bound = solve_bound(Scenario(**keys))
     record_property("bound_w", bound.min_power_w)
@@ -46,7 +48,7 @@ def test_the_bound_is_within_3_percent_of_the_reference(keys, power_w, record_pr
 
 
 @pytest.mark.long
-@on_each_case
+@on_each_case(slow)
 def test_eecw_at_a_large_v_is_within_5_percent_of_the_bound(keys, power_w, record_property):
     scenario = Scenario(**keys)
     result = evaluate(EECW(scenario, v=20 * v_floor(build_network(scenario))))
@@ -58,7 +60,7 @@ def test_eecw_at_a_large_v_is_within_5_percent_of_the_bound(keys, power_w, recor
 
 @pytest.mark.parametrize(
     ("ap_power_w", "capacity_bps"),
-    [pytest.param(3, 2030, marks=slow), (4, 2680), pytest.param(5, 3330, marks=slow)],
+    [pytest.param(3, 2030, marks=long), (4, 2680), pytest.param(5, 3330, marks=long)],
 )
 def test_the_capacity_is_within_3_percent_of_the_reference(
     ap_power_w, capacity_bps, record_property
