@@ -10,7 +10,7 @@ from wpcn_experiments.comparison.named_policies import check_policy, declared
 from wpcn_experiments.comparison.results import Comparison, read_comparison
 from wpcn_experiments.comparison.rows import Entry
 from wpcn_experiments.evaluation.scoring import CURVE_URGENCIES
-from wpcn_gym import InputError, Scenario
+from wpcn_gym import SUITE, InputError, Scenario, load_scenario
 
 STORED_RESULTS = Path(__file__).parents[1] / "stored"
 
@@ -28,13 +28,13 @@ def baselines_for(scenario: Scenario) -> list[str]:
 
 
 def stored_result(scenario: Scenario) -> Comparison | None:
-    """The shipped result for a scenario of a benchmark suite."""
-    results = (read_comparison(path) for path in sorted(STORED_RESULTS.glob("*.json")))
-    return next((r for r in results if Scenario.from_record(r["scenario"]) == scenario), None)
+    """The shipped result for a scenario of the classic suite."""
+    name = next((name for name in SUITE if load_scenario(name) == scenario), None)
+    return None if name is None else read_comparison(STORED_RESULTS / f"{name}.json")
 
 
 def stored_tuning(scenario: Scenario) -> list[Entry]:
-    """The baselines' tuned settings, if the scenario is one of a benchmark suite."""
+    """The baselines' settings as tuned for the first seed, on a scenario of the classic suite."""
     if (stored := stored_result(scenario)) is None:
         return []
     rows = [row for row in stored["rows"] if row["seed"] == stored["seed"]]

@@ -55,7 +55,7 @@ def compare(
         policies: Baselines, shipped agents, run folders or `module:object`, to add.
         defaults: Whether to show every baseline and the shipped agents that suit the scenario.
         train: Algorithms to train first, for `steps` steps, into folders under `out`.
-        tune: Whether to tune each policy that has tunable settings. On the suites' scenarios the
+        tune: Whether to tune each policy that has tunable settings. On the classic suite the
             baselines come tuned.
         vs: EECW's values of V; by default a range derived from the scenario.
         slots: How many to measure for each row. By default, as many as it takes to know the row.
