@@ -69,10 +69,11 @@ def new_level_prices(net: Network, prices: BasePrices, factor: float = 1.0) -> L
         hops, at = hops + (at >= 0), np.where(at >= 0, next_node[at, streams], -1)
     always_spend = net.radio.receive_circuit_w + net.radio.sleep_w > 0
     mean_bits = np.maximum(usual_bits(net), 0.1 * prices.slot_bits)
-    levels = LevelPrices(
+    most_stock_j = np.minimum(kept_slots * own_beam_j, net.storage.battery_j / 4)
+    return LevelPrices(
         top=TOP_PRICE * prices.joule,
         scale_j=np.minimum(max(slots, 2.0) * own_beam_j, net.storage.battery_j / 2),
-        stock_j=np.zeros(len(link)),
+        stock_j=np.minimum(_burst_j(net, prices), most_stock_j),
         order=np.argsort(-hops.T, axis=1, kind="stable").copy(order="C"),
         next_node=next_node,
         sending_j=prices.link_j_per_bit[link],
@@ -87,13 +88,17 @@ def new_level_prices(net: Network, prices: BasePrices, factor: float = 1.0) -> L
         spends=np.isin(range(len(link)), net.radio.tx) | always_spend,
         counted=relays(net),
     )
+
+
+def _burst_j(net: Network, prices: BasePrices) -> Array:
+    """What each node spends on the bits that its stock is for."""
+    traffic, spent_j = net.traffic, np.zeros(net.radio.nodes)
     stock_bits = max(STOCK_BURSTS * traffic.burst_slots - SCALE_SLOTS, 0.0) * traffic.mean_bits
     for s in np.flatnonzero(stock_bits * (net.aim.kind == COST)).tolist():
-        for hop in route(net, link, s):
-            levels.stock_j[net.radio.tx[hop]] += stock_bits[s] * prices.link_j_per_bit[hop]
-            levels.stock_j[net.radio.rx[hop]] += stock_bits[s] * prices.listen_j_per_bit[hop]
-    most_j = np.minimum(kept_slots * own_beam_j, net.storage.battery_j / 4)
-    return levels._replace(stock_j=np.minimum(levels.stock_j, most_j))
+        for hop in route(net, prices.next_link, s):
+            spent_j[net.radio.tx[hop]] += stock_bits[s] * prices.link_j_per_bit[hop]
+            spent_j[net.radio.rx[hop]] += stock_bits[s] * prices.listen_j_per_bit[hop]
+    return spent_j
 
 
 def random_batteries_j(net: Network, levels: LevelPrices, generator: np.random.Generator) -> Array:

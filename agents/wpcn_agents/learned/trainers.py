@@ -25,8 +25,7 @@ from wpcn_agents.training.sb3 import (
 )
 from wpcn_agents.training.trainer import Trial, Weights
 from wpcn_gym import Scenario
-from wpcn_gym.network.levels import new_level_prices
-from wpcn_gym.network.prices import base_prices
+from wpcn_gym.interfaces.registry import make_interface
 from wpcn_gym.network.sites import TUNING_SITES, first_world, site_scenario
 from wpcn_gym.physics.types import Array
 
@@ -38,8 +37,7 @@ _KEPT = "kept_bits", "kept_j", "factors"
 
 def learner_trial(scenario: Scenario, urgency: float, slots: int) -> Trial:
     """The validation of a learner."""
-    net = first_world(scenario).net
-    start = {"batteries_j": usual_batteries_j(new_level_prices(net, base_prices(net)))}
+    start = {"batteries_j": usual_batteries_j(make_interface("compact", scenario).level_prices)}
     return Trial(scenario, urgency, slots, VALIDATION_RUNS, {}, start)
 
 

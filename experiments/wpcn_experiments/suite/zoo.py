@@ -30,7 +30,7 @@ SHIPPED = Path(__file__).parents[1] / "stored" / "zoo" / FILE
 LADDER = "star", "paper", *FIELD_SUITE
 LEARNERS = "gnn", "ppo-compact", "sac-compact", "td3", "dqn"
 QUICK_STEPS = 4096
-# Settings without which a learner fails on a preset. Only a wide search finds a beam that lifts
+# Settings that a learner needs on a preset. Only a wide search finds a beam that lifts
 # a node over a harvester's threshold, and near the capacity a link must wait for good fades.
 _WIDE = {"beam_noise": 2.5}
 OWN_SETTINGS: dict[tuple[str, str], dict[str, Any]] = {
