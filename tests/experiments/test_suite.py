@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +10,10 @@ from scipy.stats import norm, trim_mean
 from wpcn_baselines import Tunable, solve_bound
 from wpcn_baselines.policies.search import pattern_search
 from wpcn_experiments.comparison.bounds import standing
-from wpcn_experiments.comparison.lineup import STORED_RESULTS
+from wpcn_experiments.comparison.lineup import STORED_RESULTS, stored_result, stored_tuning
 from wpcn_experiments.comparison.results import read_comparison
 from wpcn_experiments.comparison.rows import Entry, measuring_job
+from wpcn_experiments.suite.page import read_results, write_page
 from wpcn_experiments.suite.runs import missing_seeds
 from wpcn_experiments.suite.statistics import (
     FIGURES,
@@ -159,3 +161,26 @@ def test_stored_rows_that_are_called_steady_deliver_and_obey_a_bound_solved_now(
     for row in steady:
         assert row["delivered_fraction"] >= 0.99 and row["power_w"] > 0.99 * least_w
         assert row["backlog_bits"] == pytest.approx(rate_bps * row["delay_s"], rel=0.04)  # Little
+
+
+def test_a_result_of_protocol_1_keeps_its_verdicts_and_is_labelled(tmp_path):
+    write_page(read_results(Path(__file__).with_name("suite-protocol-1")), tmp_path)
+    page = (tmp_path / "results.md").read_text("utf-8")
+    assert "This is protocol 1." in page
+    assert "| predictive: 1.097×, 5,437 bits | -16.55% (-17.10% to -16.00%) | loss | 6.5% |" in page
+
+
+def test_the_stored_results_are_all_of_protocol_2():
+    results = read_results(None)
+    assert [(each["name"], each["protocol"]["version"]) for each in results] == [
+        (name, 2) for name in SUITE
+    ]
+
+
+def test_a_comparison_takes_only_the_stored_settings_that_were_steady():
+    scenario = load_scenario("paper")
+    online = [r for r in stored_result(scenario)["rows"] if r["policy"] == "placeholder-online"]
+    assert online and not any(row["steady"] for row in online)
+    names = [entry.policy for entry in stored_tuning(scenario)]
+    assert "placeholder-online" not in names and names.count("predictive") == 3
+    assert stored_tuning(scenario.replace(antennas=19)) == []

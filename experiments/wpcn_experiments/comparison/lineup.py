@@ -34,10 +34,13 @@ def stored_result(scenario: Scenario) -> Comparison | None:
 
 
 def stored_tuning(scenario: Scenario) -> list[Entry]:
-    """The baselines' settings as tuned for the first seed, on a scenario of the classic suite."""
+    """On the classic suite, the baselines' settings as tuned for the first seed.
+
+    Those whose run was not steady are left out, since their trials can have told little.
+    """
     if (stored := stored_result(scenario)) is None:
         return []
-    rows = [row for row in stored["rows"] if row["seed"] == stored["seed"]]
+    rows = [row for row in stored["rows"] if row["seed"] == stored["seed"] and row["steady"]]
     tuned = [row for row in rows if BASELINES.get(row["policy"], Policy).tunable]
     return [Entry(row["policy"], row["settings"]) for row in tuned]
 
