@@ -37,7 +37,7 @@ def gap_of(agent, scenario, urgency=0.02, **lengths):
 @pytest.mark.long
 def test_an_agent_trained_from_nothing_carries_the_traffic_near_the_bound(tmp_path):
     """Sending every bit at once, with a beam for each node in turn, has a gap of over 20%."""
-    train("gnn", "paper", tmp_path, steps=250_000, checkpoints=2, reserve_factor=1, progress=False)
+    train("gnn", "paper", tmp_path, steps=500_000, checkpoints=4, reserve_factor=1, progress=False)
     result, gap = gap_of(load_agent(tmp_path), "paper", slots=60_000, warmup=15_000)
     assert result.delivered_fraction == pytest.approx(1, abs=0.01)
     assert 0 < gap < 0.15
